@@ -1,0 +1,37 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python
+LOCK := $(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --generate-hashes --no-header --no-annotate
+
+.PHONY: run test lint dev peers lock
+
+run: .venv/.run  ## Start the store, the workers and the API. Pass options as ARGS="--port 9000"
+	@exec $(BIN)/bfo serve $(ARGS)
+
+test: .venv/.dev  ## Run the tests
+	$(BIN)/pytest -n 3 --dist loadfile $(ARGS)
+
+lint: .venv/.dev  ## Check style, types and the import contracts
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+dev: .venv/.dev  ## Install what the tests need
+
+peers: .venv/.peers  ## Install the optimizers that benchmarks/ compares with
+
+lock: $(BIN)/uv  ## Write requirements/ again after a change to the dependencies
+	$(LOCK) --extra suites --group dev --group peers -o requirements/peers.txt
+	$(LOCK) --extra suites --group dev -c requirements/peers.txt -o requirements/dev.txt
+	$(LOCK) -c requirements/peers.txt -o requirements/run.txt
+
+$(BIN)/uv:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: name one with make PYTHON=...")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet uv
+
+.venv/.%: requirements/%.txt pyproject.toml | $(BIN)/uv
+	$(INSTALL) -r $<
+	$(INSTALL) --no-deps --editable .
+	@touch $@

@@ -27,7 +27,7 @@ def shifted_place(low: Floats, high: Floats, shift: int) -> Floats:
 
 
 def moved(evaluate: Evaluator, origin: Floats, place: Floats, mirrors: tuple[float, float] | None) -> Evaluator:
-    """The function with the point `origin` carried to `place`, and reflected for ever between `mirrors`, if given."""
+    """The function with the point `origin` carried to `place`, and folded back between `mirrors`, if given."""
     # One array, because each argument adds to the cost of calling a kernel.
     move = np.array([place, origin])
     if mirrors is None:

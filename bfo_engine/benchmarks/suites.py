@@ -128,8 +128,8 @@ class _Bbob(_SuiteFunction):
         problem = _bbob_problem(self.number, 1 if instance is None else instance, len(low))
 
         def evaluate(points: Floats, evaluations: int) -> Floats:
-            # ioh reads lists faster than arrays, and takes an empty one for a single point.
-            return np.array(problem(points.tolist()) if len(points) else (), np.float64)
+            # ioh would take an empty batch for a single point.
+            return np.array(problem(points) if len(points) else (), np.float64)
 
         place = np.array(problem.optimum.x, np.float64)
         if not within(place, low, high):

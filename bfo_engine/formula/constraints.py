@@ -1,0 +1,126 @@
+"""How far a point is from meeting a constraint."""
+
+from functools import partial, reduce
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from bfo_engine.compiled import Floats
+from bfo_engine.formula import arithmetic, comparisons, functions, loops
+from bfo_engine.formula.compiler import Compiler
+from bfo_engine.formula.descent import Descent, descend
+from bfo_engine.formula.graph import Value
+from bfo_engine.formula.mistakes import Mistake
+from bfo_engine.formula.parser import Node
+
+_FIXES = {
+    "<": "Write <=, with a margin if equality must be ruled out, as in a <= b - 1e-6.",
+    ">": "Write >=, with a margin if equality must be ruled out, as in a >= b + 1e-6.",
+    "!=": "Say how far apart the numbers must be, as in abs(a - b) >= 1.",
+}
+
+
+def violation(compiler: Compiler, tree: Node, tolerance: float) -> Value:
+    return descend(_Violations(compiler, tolerance).of(tree))
+
+
+def _excess(smaller: Floats, larger: Floats) -> Floats:
+    return np.where(smaller <= larger, 0.0, smaller - larger)
+
+
+def _nearer(left: Floats, right: Floats) -> Floats:
+    """The violation of `a or b`, where b is a branch not taken if a is met."""
+    return np.where(left == 0, 0.0, np.minimum(left, right))
+
+
+class _Violations:
+    def __init__(self, compiler: Compiler, tolerance: float) -> None:
+        self._compiler = compiler
+        self._graph = compiler.graph
+
+        def distance(left: Floats, right: Floats) -> Any:
+            return np.maximum(np.abs(left - right) - tolerance, 0.0)
+
+        self._measures: dict[str, arithmetic.Operation] = {
+            "<=": _excess,
+            ">=": lambda left, right: _excess(right, left),
+            "==": distance,
+        }
+
+    def of(self, node: Node) -> Descent[Value]:
+        """One number, however many comparisons `node` holds."""
+        return self._summed((yield self._each(node)))
+
+    def _summed(self, value: Value) -> Value:
+        return value if value.length is None or value.looped else self._graph.along(arithmetic.total, value)
+
+    def _each(self, node: Node) -> Descent[Value]:
+        """A violation for each element of a vector comparison, so that `or` and `if` work element by element."""
+        try:
+            self._compiler.count_visit()
+            return (yield from self._build(node))
+        except Mistake as mistake:
+            if mistake.start is None:
+                mistake.start = node.token.start
+            raise
+
+    def _build(self, node: Node) -> Descent[Value]:
+        word, children = functions.plain_name(node.token.text), node.children
+        if node.kind == "comparison":
+            return (yield from self._chain(node))
+        if node.kind == "operator" and word == "and":
+            return self._sum([(yield self._each(children[0])), (yield self._each(children[1]))])
+        if node.kind == "operator" and word == "or":
+            return self._graph.elementwise(_nearer, (yield self._each(children[0])), (yield self._each(children[1])))
+        if node.kind == "conditional":
+            condition = yield self._compiler.number(children[0])
+            branches = (yield self._each(children[1])), (yield self._each(children[2]))
+            return self._graph.elementwise(arithmetic.where, condition, *branches)
+        if node.kind == "call" and word == "all" and len(children) == 1:
+            return (yield self.of(children[0]))
+        if node.kind == "loop":
+            return (yield from loops.collect(self._compiler, children[0], children[1:], self.of))
+        if node.kind == "operator" and word == "not":
+            raise Mistake("a constraint cannot start with 'not'. Turn the comparison round: a >= b for not a <= b.")
+        raise Mistake("a constraint needs a comparison. Add <=, >= or ==, as in x[0] + x[1] <= 3.")
+
+    def _sum(self, parts: list[Value]) -> Value:
+        """A number beside a vector counts once, not once for each element."""
+        if len({part.length for part in parts}) > 1:
+            parts = [self._summed(part) for part in parts]
+        return reduce(partial(self._graph.elementwise, np.add), parts)
+
+    def _chain(self, node: Node) -> Descent[Value]:
+        compiler = self._compiler
+        first, *relations = node.children
+        if any(relation.token.text.endswith("in") for relation in relations):
+            return self._graph.elementwise(arithmetic.negation, (yield compiler.number(node)))
+        for relation, _ in pairwise(relations):
+            _refuse_two_lines(relation.children[0])
+        left = yield comparisons.operand(compiler, first)
+        parts = []
+        for relation in relations:
+            symbol, start = relation.token.text, relation.token.start
+            right = yield comparisons.operand(compiler, relation.children[0])
+            if not (comparisons.is_number(compiler, left) and comparisons.is_number(compiler, right)):
+                holds = comparisons.compare(compiler, symbol, left, right, relation.children[0].token.start)
+                parts.append(self._graph.elementwise(arithmetic.negation, holds))
+            elif symbol in _FIXES:
+                raise Mistake(f"a constraint takes <=, >= or ==, not {symbol}. {_FIXES[symbol]}", start)
+            else:
+                parts.append(self._graph.elementwise(self._measures[symbol], left, right))
+            left = right
+        return self._sum(parts)
+
+
+def _refuse_two_lines(middle: Node) -> None:
+    """`a <= 1` and `-b <= 2` on two lines would read as the chain `a <= 1 - b <= 2`."""
+    while middle.kind == "operator" and middle.token.text in ("+", "-"):
+        if middle.token.starts_line and len(middle.children) == 2:
+            raise Mistake(
+                "this line may start a second constraint. Give each a formula of its own, "
+                "or move the sign to the end of the line above.",
+                middle.token.start,
+            )
+        middle = middle.children[0]

@@ -1,0 +1,83 @@
+"""Tumbling and swimming."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from bfo_engine.compiled import Floats, Integers, kernel, summing_kernel
+from bfo_engine.protocol import Colony, Search, Steps
+
+Signal = Callable[[Floats], Floats]
+
+
+@summing_kernel
+def strides_from(draws: Floats, step: float) -> Floats:
+    """Turn uniform draws from [0, 1), in place, into C·Δ/‖Δ‖ with Δ uniform in [-1, 1]."""
+    for row in range(draws.shape[0]):
+        squares = 0.0
+        for column in range(draws.shape[1]):
+            squares += (draws[row, column] - 0.5) ** 2
+        scale = step / math.sqrt(squares) if squares > 0 else 0.0
+        for column in range(draws.shape[1]):
+            draws[row, column] = (draws[row, column] - 0.5) * scale
+    return draws
+
+
+def tumble(colony: Colony, step: float, search: Search) -> Floats:
+    """A stride of length `step` in a random direction, for each bacterium."""
+    return strides_from(search.rng.random(colony.positions.shape), step)
+
+
+@kernel
+def _swim_round(
+    positions: Floats,
+    costs: Floats,
+    felt: Floats,
+    strides: Floats,
+    swimmers: Integers,
+    trials: Floats,
+    trial_costs: Floats,
+    trial_felt: Floats,
+    keep_worse: bool,
+) -> Floats:
+    """Move the swimmers to their trials. Those who improved stay first in `swimmers`; returns their next trials."""
+    dimension = positions.shape[1]
+    still = 0
+    for row in range(len(trials)):
+        bacterium = swimmers[row]
+        improved = trial_felt[row] < felt[bacterium]
+        if improved or keep_worse:
+            for column in range(dimension):
+                positions[bacterium, column] = trials[row, column]
+            costs[bacterium], felt[bacterium] = trial_costs[row], trial_felt[row]
+        if improved:
+            swimmers[still] = bacterium
+            still += 1
+    following = np.empty((still, dimension))
+    for row in range(still):
+        bacterium = swimmers[row]
+        for column in range(dimension):
+            following[row, column] = positions[bacterium, column] + strides[bacterium, column]
+    return following
+
+
+def swim(
+    colony: Colony, strides: Floats, swim_length: int, *, keep_worse: bool = True, signal: Signal | None = None
+) -> Steps[None]:
+    """One chemotaxis step: each bacterium takes its stride, then up to `swim_length` more while each one improves.
+
+    `signal` gives what the colony adds to the cost at a position. It guides the swim and counts toward health.
+    """
+    positions, costs = colony.positions, colony.costs
+    felt = costs if signal is None else costs + signal(positions)
+    swimmers = np.arange(len(positions))
+    trials = positions + strides
+    for _ in range(swim_length + 1):
+        trial_costs = yield trials
+        trial_felt = trial_costs if signal is None else trial_costs + signal(trials)
+        trials = _swim_round(positions, costs, felt, strides, swimmers, trials, trial_costs, trial_felt, keep_worse)
+        if not len(trials):
+            break
+    colony.health += felt
+    colony.steps += 1

@@ -1,0 +1,50 @@
+"""Passino's three nested loops, and the parameters that the papers share."""
+
+from typing import Annotated
+
+from pydantic import BeforeValidator, Field
+
+from bfo_engine.operators.founding import scatter
+from bfo_engine.operators.swarming import SwarmingSwitch
+from bfo_engine.protocol import Colony, Search, Steps
+from bfo_engine.schema import Count, Model, Natural, Probability, real
+
+Population = Annotated[Count, Field(description="S: the number of bacteria.")]
+ChemotaxisSteps = Annotated[Count, Field(description="Nc: chemotaxis steps between reproductions.")]
+SwimLength = Annotated[Natural, Field(le=1000, description="Ns: the most steps that follow a tumble.")]
+ReproductionSteps = Annotated[Count, Field(description="Nre: reproductions between dispersals.")]
+DispersalProbability = Annotated[Probability, Field(description="Ped: each bacterium's chance to be dispersed.")]
+Step = Annotated[
+    float, Field(gt=0, le=1, description="C: the length of a step, as a share of the range."), BeforeValidator(real)
+]
+
+
+class Loops(Model):
+    """A variant overrides the defaults where its paper has others."""
+
+    population: Population = 50
+    chemotaxis_steps: ChemotaxisSteps = 100
+    swim_length: SwimLength = 4
+    reproduction_steps: ReproductionSteps = 4
+    dispersal_events: Count | None = Field(
+        default=None, description="Ned: the run ends after this many dispersals. Left out, the loops repeat."
+    )
+    swarming: SwarmingSwitch = Field(
+        default=False, description="The cell-to-cell signal: `true`, or its four coefficients."
+    )
+
+    def reproduction_due(self, colony: Colony) -> bool:
+        return colony.steps % self.chemotaxis_steps == 0
+
+    def dispersal_due(self, colony: Colony) -> bool:
+        return colony.steps % (self.chemotaxis_steps * self.reproduction_steps) == 0
+
+
+def start(loops: Loops, search: Search) -> Steps[Colony]:
+    return Colony.of(*(yield from scatter(loops.population, search)))
+
+
+def share_done(loops: Loops, colony: Colony) -> float:
+    if loops.dispersal_events is None:
+        return 0.0
+    return colony.steps / (loops.chemotaxis_steps * loops.reproduction_steps * loops.dispersal_events)

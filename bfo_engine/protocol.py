@@ -1,0 +1,87 @@
+"""What a variant is, and what the driver gives it.
+
+A variant never calls the objective. It yields a batch of positions in the unit cube and is sent their costs (see
+`ledger`): always finite, and lower is better. The rules that make a run restartable after any evaluation:
+
+- All that outlives an iteration is in the state: a dataclass of arrays, numbers, lists and other such dataclasses.
+- All randomness comes from `search.rng`.
+- A batch is a non-empty, C-contiguous float64 array. The driver clips it to the cube in place and may move its discrete
+  coordinates, so a variant reads the evaluated positions back from the array that it yielded.
+"""
+
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+from typing import Any, Generic, Self, TypeVar
+
+import numpy as np
+
+from bfo_engine.compiled import Floats, Integers
+from bfo_engine.schema import Model
+from bfo_engine.space import Space
+
+_Result = TypeVar("_Result")
+Steps = Generator[Floats, Floats, _Result]
+
+
+@dataclass
+class Colony:
+    """The state that every variant has. One that needs more extends it."""
+
+    positions: Floats
+    costs: Floats
+    health: Floats  # each bacterium's summed costs since the last reproduction
+    births: Integers  # how often each place was taken by a copy, and by a dispersal: a drawn path breaks there
+    dispersals: Integers
+    steps: int  # chemotaxis steps taken
+
+    @classmethod
+    def of(cls, positions: Floats, costs: Floats, **more: Any) -> Self:
+        size = len(positions)
+        return cls(positions, costs, np.zeros(size), np.zeros(size, np.int64), np.zeros(size, np.int64), 0, **more)
+
+
+@dataclass
+class Search:
+    """A variant's view of the run. The driver sets the last three fields at the start of each iteration."""
+
+    rng: np.random.Generator
+    space: Space  # for rules that depend on the user's units: `widths`, `origin`, `levels`, `categorical`
+    dimension: int  # of the unit cube: fixed variables are left out
+    known_positions: Floats  # the user's initial points, already evaluated, best first
+    known_costs: Floats
+    budget: int = 0  # the evaluations to plan for; 0 when only a count of loops bounds the run
+    used: int = 0
+    progress: float = 0.0  # from 0 to 1, for schedules: the share of the budget or of the loops, whichever is greater
+
+
+_Parameters = TypeVar("_Parameters", bound=Model)
+_State = TypeVar("_State", bound=Colony)
+
+
+def _endless(parameters: Model, state: Colony) -> float:
+    return 0.0
+
+
+@dataclass(frozen=True)
+class Variant(Generic[_Parameters, _State]):
+    """One optimizer, as the registry lists it."""
+
+    name: str
+    summary: str
+    source: str
+    parameters: type[_Parameters]
+    state: type[_State]
+    start: Callable[[_Parameters, Search], Steps[_State]]
+    iterate: Callable[[_Parameters, _State, Search], Steps[None]]  # yields at least once
+    share_done: Callable[[_Parameters, _State], float] = _endless  # of its own loops; at 1 the run is completed
+    crosses_plateaus: bool = False  # it copes with discrete variables by itself, so the driver need not nudge them
+    baseline: bool = False
+
+    def describe(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            "summary": self.summary,
+            "source": self.source,
+            "baseline": self.baseline,
+            "parameters": self.parameters.model_json_schema(),
+        }

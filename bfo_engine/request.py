@@ -1,0 +1,105 @@
+"""What a run is asked to do, as the user writes it."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from bfo_engine import names
+from bfo_engine.benchmarks import BENCHMARKS
+from bfo_engine.schema import Count, Model, Natural, NonNegative, Positive, Real, plain, spelt
+from bfo_engine.variables import Bounds, Variable
+from bfo_engine.variants import DEFAULT_VARIANT, VARIANTS
+
+MOST_CONSTRAINTS = 1000
+
+VariantName = Annotated[str, Field(json_schema_extra={"enum": [*VARIANTS]}), spelt("variant", VARIANTS)]
+Direction = Annotated[Literal["minimize", "maximize"], spelt("direction", ("minimize", "maximize"))]
+
+
+class BenchmarkObjective(Model):
+    """A built-in test function."""
+
+    type: Literal["benchmark"]
+    name: Annotated[str, spelt("benchmark", BENCHMARKS)] = Field(
+        description="One of `GET /v1/benchmarks`.", json_schema_extra={"enum": [*BENCHMARKS]}
+    )
+    shift: Natural | None = Field(default=None, description="A seed that moves the optimum off the centre.")
+    instance: Count | None = Field(default=None, description="The instance of a BBOB function; 1 if left out.")
+
+
+class ExpressionObjective(Model):
+    """A formula over `x`, or over the names of `variables`."""
+
+    type: Literal["expression"]
+    formula: str = Field(examples=["(x[0] - 1)**2 + sum(abs(x))"])
+
+
+class SuppliedObjective(Model):
+    """An objective whose values come from outside the engine."""
+
+    constraint_count: Natural = Field(
+        default=0,
+        le=MOST_CONSTRAINTS,
+        description="How many constraint values come with each value. Each is met when it is 0 or less.",
+    )
+
+
+Objective = BenchmarkObjective | ExpressionObjective | SuppliedObjective
+
+
+class Stop(Model):
+    """When to stop. The first rule that is met ends the run."""
+
+    max_evaluations: Count | None = Field(
+        default=None,
+        description="Never passed. 5,000 × dimension unless `max_seconds` or `dispersal_events` is given.",
+    )
+    max_seconds: Positive | None = Field(default=None, description="Time spent running, not waiting in the queue.")
+    target: Real | None = Field(
+        default=None, description="Stop after the batch in which a feasible point is this good or better."
+    )
+    stall_evaluations: Count | None = Field(
+        default=None, description="Stop after the batch that makes it this many evaluations without a better point."
+    )
+
+
+class Problem(Model):
+    """Where to search, and for what. The objective itself is added by each way in."""
+
+    bounds: Bounds | None = Field(
+        default=None,
+        description="`[[low, high], …]`, or one `[low, high]` with `dimension`. Equal ends fix a variable. "
+        "A benchmark brings its own.",
+    )
+    dimension: Count | None = Field(default=None, description="The number of variables.")
+    variables: list[Variable] | None = Field(
+        default=None, min_length=1, fail_fast=True, description="Named variables, in place of `bounds`."
+    )
+    direction: Direction = "minimize"
+    constraints: list[str] = Field(
+        default=[],
+        max_length=MOST_CONSTRAINTS,
+        fail_fast=True,
+        description="Formulas with `<=`, `>=` or `==`, such as `x[0] + x[1] <= 3`.",
+    )
+    constraint_tolerance: NonNegative = Field(default=1e-4, description="How far apart the sides of `==` may be.")
+    initial_points: Annotated[list[Any], BeforeValidator(plain)] = Field(
+        default=[], max_length=10_000, description="Points to evaluate first and start from."
+    )
+
+
+class RunRequest(Problem):
+    """A problem, and how to search it."""
+
+    variant: VariantName = Field(default=DEFAULT_VARIANT, description="One of `GET /v1/variants`.")
+    parameters: dict[str, Any] = Field(default={}, description="The variant's own; see `GET /v1/variants`.")
+    stop: Stop = Stop()
+    seed: Natural | None = Field(default=None, description="Left out, one is drawn and reported.")
+
+    @classmethod
+    def unknown_field(cls, key: str) -> str:
+        if rule := names.match(key, Stop.model_fields):
+            return f'unknown field {names.quote(key)}. It belongs in `stop`: {{"stop": {{"{rule}": …}}}}'
+        if any(names.match(key, variant.parameters.model_fields) for variant in VARIANTS.values()):
+            return f"unknown field {names.quote(key)}. It belongs in `parameters`."
+        return super().unknown_field(key)

@@ -1,0 +1,167 @@
+"""Runs a variant's generators one batch at a time, and can put them back where they were.
+
+A generator cannot be stored. What is stored is a snapshot of the state at the start of an iteration and the costs sent
+since; sending them again rebuilds the generator.
+"""
+
+import math
+import time
+import zlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bfo_engine.compiled import Floats
+from bfo_engine.discrete import nudge
+from bfo_engine.packing import flatten, rebuild
+from bfo_engine.plan import Plan
+from bfo_engine.protocol import Colony, Search, Steps
+
+# Snapshots are spaced by the clock, which bounds the time of a replay. Where they fall changes no result.
+_SNAPSHOT_SECONDS = 0.005
+
+
+@dataclass
+class _Round:
+    """The evaluations that the variant plans for."""
+
+    first: int
+    budget: int
+    open_ended: bool
+
+
+class Stepper:
+    """`points` are the next ones that the variant wants costs for, until it has `completed`."""
+
+    points: Floats
+
+    def __init__(self, plan: Plan, known_positions: Floats, known_costs: Floats) -> None:
+        self._plan = plan
+        self._variant, self._parameters, self._space = plan.variant, plan.parameters, plan.space
+        self._nudged = bool(plan.space.discrete.any()) and not plan.variant.crosses_plateaus
+        rng = np.random.Generator(np.random.SFC64(plan.seed))
+        self._search = Search(rng, plan.space, len(plan.space.free), known_positions, known_costs)
+        self._round = self._planned_round(0)
+        self._next_round: _Round | None = None
+        self._snapshot_due = 0.0
+        self._snapshot: dict[str, Any] = {}
+        self._sent: list[bytes] = []
+        self._used_after: list[int] = []
+        self.state: Colony | None = None
+        self.share_done = 0.0
+        self.completed = False
+
+    def _planned_round(self, first: int) -> _Round:
+        if self._plan.open_ended:
+            return _Round(first, self._plan.default_budget, True)
+        return _Round(0, self._plan.stop.max_evaluations or 0, False)
+
+    def begin(self, used: int) -> None:
+        """Start an iteration, `used` evaluations into the run."""
+        if self._next_round:
+            self._round, self._next_round = self._next_round, None
+        this_round = self._round
+        if this_round.open_ended and used >= this_round.first + this_round.budget:
+            this_round = self._round = _Round(used, 2 * this_round.budget, True)
+            self.state = None
+        search = self._search
+        if (now := time.perf_counter()) >= self._snapshot_due:
+            self._snapshot = {
+                "state": flatten(self.state),
+                "rng": search.rng.bit_generator.state,
+                "round": flatten(this_round),
+                "used": used,
+            }
+            self._sent, self._used_after = [], []
+            self._snapshot_due = now + max(_SNAPSHOT_SECONDS, 20 * (time.perf_counter() - now))
+
+        self.share_done = 0.0 if self.state is None else self._variant.share_done(self._parameters, self.state)
+        if self.share_done >= 1:
+            self.completed = True
+            self.points = np.empty((0, len(self._space.low)))
+            return
+        search.budget, search.used = this_round.budget, used - this_round.first
+        share_used = search.used / search.budget if search.budget else 0.0
+        search.progress = min(max(share_used, self.share_done), 1.0)
+        self._steps: Steps[Any] = (
+            self._variant.start(self._parameters, search)
+            if self.state is None
+            else self._variant.iterate(self._parameters, self.state, search)
+        )
+        self._propose(next(self._steps))
+
+    def send(self, costs: Floats, used: int) -> None:
+        """Give the variant the costs of `points`, and go on to its next batch."""
+        self._sent.append(costs.tobytes())
+        self._used_after.append(used)
+        try:
+            positions = self._steps.send(costs)
+        except StopIteration as end:
+            if self.state is None:
+                self.state = end.value
+        else:
+            return self._propose(positions)
+        return self.begin(used)
+
+    def _propose(self, positions: Floats) -> None:
+        if self._nudged:
+            nudge(positions, self._space, self._search.rng)
+        self.points = self._space.points(positions)
+
+    def _fingerprint(self) -> int:
+        colony = b"" if self.state is None else self.state.positions.tobytes()
+        return zlib.crc32(self.points.tobytes(), zlib.crc32(colony))
+
+    def save(self) -> dict[str, Any]:
+        return {
+            "snapshot": self._snapshot,
+            "costs": np.frombuffer(b"".join(self._sent)),
+            "used_after": np.array(self._used_after, dtype=np.int64),
+            "fingerprint": self._fingerprint(),
+        }
+
+    def restore(self, saved: dict[str, Any], used: int) -> bool:
+        """Go back to where `save` was called.
+
+        False means that the replay led elsewhere, as it may on another build or CPU. The variant then goes on from the
+        snapshot's colony.
+        """
+        snapshot = saved["snapshot"]
+        self._snapshot, self._snapshot_due = snapshot, math.inf
+        faithful = self._load(snapshot) and self._replay(saved)
+        self._snapshot_due = 0.0
+        # A resumed run has other stop rules. They hold from the next iteration, so that this one replays as it went.
+        planned = self._planned_round(used)
+        if not (planned.open_ended and self._round.open_ended):
+            self._next_round = planned
+        if not faithful:
+            self._load(snapshot)
+            self.completed = False
+            self.begin(used)
+        return faithful
+
+    def _load(self, snapshot: dict[str, Any]) -> bool:
+        self._round = rebuild(_Round, snapshot["round"])
+        self._search.rng.bit_generator.state = snapshot["rng"]
+        state = snapshot["state"]
+        try:
+            self.state = state and rebuild(self._variant.state, state)
+        except (TypeError, KeyError):
+            # Another version's state. Every version has a colony, so the variant starts again from that.
+            order = np.argsort(state["costs"], kind="stable")
+            self._search.known_positions, self._search.known_costs = state["positions"][order], state["costs"][order]
+            self.state = None
+            return False
+        return True
+
+    def _replay(self, saved: dict[str, Any]) -> bool:
+        self.begin(saved["snapshot"]["used"])
+        costs = saved["costs"]
+        for used in saved["used_after"].tolist():
+            size = len(self.points)
+            if self.completed or size > len(costs):
+                return False
+            self.send(costs[:size].copy(), used)
+            costs = costs[size:]
+        return not len(costs) and self._fingerprint() == saved["fingerprint"]

@@ -89,25 +89,25 @@ class Stepper:
             if self.state is None
             else self._variant.iterate(self._parameters, self.state, search)
         )
-        self._propose(next(self._steps))
+        self._resume(None, used)
 
     def send(self, costs: Floats, used: int) -> None:
         """Give the variant the costs of `points`, and go on to its next batch."""
         self._sent.append(costs.tobytes())
         self._used_after.append(used)
+        self._resume(costs, used)
+
+    def _resume(self, costs: Any, used: int) -> None:
         try:
             positions = self._steps.send(costs)
         except StopIteration as end:
             if self.state is None:
                 self.state = end.value
+            self.begin(used)
         else:
-            return self._propose(positions)
-        return self.begin(used)
-
-    def _propose(self, positions: Floats) -> None:
-        if self._nudged:
-            nudge(positions, self._space, self._search.rng)
-        self.points = self._space.points(positions)
+            if self._nudged:
+                nudge(positions, self._space, self._search.rng)
+            self.points = self._space.points(positions)
 
     def _fingerprint(self) -> int:
         colony = b"" if self.state is None else self.state.positions.tobytes()

@@ -12,7 +12,8 @@ from bfo_engine.compiled import Floats
 from bfo_engine.driver import Run, StopReason
 from bfo_engine.errors import InvalidRequest, ObjectiveError
 from bfo_engine.history import HistoryPoint
-from bfo_engine.plan import Limits, make_plan
+from bfo_engine.limits import Limits
+from bfo_engine.plan import make_plan
 from bfo_engine.request import BenchmarkObjective, ExpressionObjective, Objective, RunRequest, SuppliedObjective
 
 

@@ -13,32 +13,16 @@ from bfo_engine.benchmarks import BENCHMARKS, Benchmark, Evaluator
 from bfo_engine.compiled import Floats
 from bfo_engine.errors import InvalidRequest
 from bfo_engine.formula import Scope, compile_constraint, compile_objective
+from bfo_engine.limits import Limits
 from bfo_engine.protocol import Variant
 from bfo_engine.request import BenchmarkObjective, ExpressionObjective, Objective, RunRequest, Stop
-from bfo_engine.schema import LARGEST_EXACT_INTEGER, Model
+from bfo_engine.schema import Model
 from bfo_engine.space import Space
 from bfo_engine.variants import VARIANTS
 
 EVALUATIONS_A_VARIABLE = 5000
 
 Formula = Callable[[Floats], Floats]
-
-
-@dataclass(frozen=True)
-class Limits:
-    """The largest request that is taken."""
-
-    dimension: int = 10_000
-    population: int = 10_000
-    colony_size: int = 2_000_000
-    evaluations: int = 10**10
-    formula_length: int = 20_000
-    formula_depth: int = 100
-
-    @classmethod
-    def lifted(cls, evaluations: int = LARGEST_EXACT_INTEGER) -> "Limits":
-        """For a request that was checked when it came in, or that spends its own caller's memory."""
-        return cls(10**7, 10**7, 10**10, evaluations, 10**7)
 
 
 @dataclass(frozen=True)

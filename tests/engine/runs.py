@@ -3,7 +3,8 @@
 import numpy as np
 
 from bfo_engine.driver import Run
-from bfo_engine.plan import Limits, make_plan
+from bfo_engine.limits import Limits
+from bfo_engine.plan import make_plan
 from bfo_engine.protocol import Search
 from bfo_engine.request import RunRequest, SuppliedObjective
 from bfo_engine.space import Space

@@ -1,0 +1,20 @@
+"""How large a request may be."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The largest request that is taken."""
+
+    dimension: int = 10_000
+    population: int = 10_000
+    colony_size: int = 2_000_000
+    evaluations: int = 10**10
+    formula_length: int = 20_000
+    formula_depth: int = 100
+
+    @classmethod
+    def lifted(cls, evaluations: int = 2**53) -> "Limits":
+        """For a request that was checked when it came in, or that spends its own caller's memory."""
+        return cls(10**7, 10**7, 10**10, evaluations, 10**7)

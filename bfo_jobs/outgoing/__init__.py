@@ -1,0 +1,1 @@
+"""HTTP calls to users: callbacks and webhooks."""

@@ -11,11 +11,12 @@ from bfo_engine.compiled import Floats
 from bfo_engine.formula.compiler import Compiler
 from bfo_engine.formula.constraints import violation
 from bfo_engine.formula.descent import descend
+from bfo_engine.formula.heading import without_heading
 from bfo_engine.formula.mistakes import FormulaError, Mistake, located
 from bfo_engine.formula.parser import parse
 from bfo_engine.formula.program import Program
 from bfo_engine.formula.scope import Scope
-from bfo_engine.formula.tokens import tokenize, without_heading
+from bfo_engine.formula.tokens import tokenize
 
 __all__ = ["FormulaError", "Scope", "compile_constraint", "compile_objective"]
 
@@ -25,8 +26,9 @@ def compile_objective(
 ) -> Callable[[Floats], Floats]:
     """A function from points, one a row, to the formula's value at each: NaN on a domain error."""
     with located(text), np.errstate(all="ignore"):
-        tokens = without_heading(tokenize(text, max_length), scope.names)
+        tokens = tokenize(text, max_length)
         compiler = Compiler(scope, len(tokens))
+        tokens = without_heading(tokens, compiler.variables)
         value = descend(compiler.number(parse(tokens, max_depth)))
         if value.width != 1:
             raise Mistake(

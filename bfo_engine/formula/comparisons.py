@@ -10,7 +10,7 @@ import numpy as np
 from bfo_engine.formula import arithmetic
 from bfo_engine.formula.descent import Descent
 from bfo_engine.formula.graph import Value
-from bfo_engine.formula.mistakes import Mistake
+from bfo_engine.formula.mistakes import Mistake, NeedsTurns
 from bfo_engine.formula.parser import Node
 from bfo_engine.formula.scope import Choice
 from bfo_engine.names import quote, unknown
@@ -52,6 +52,8 @@ def chain(compiler: Compiler, node: Node) -> Descent[Value]:
 def _membership(compiler: Compiler, left: Operand, options: Node) -> Descent[Value]:
     graph = compiler.graph
     if isinstance(left, Value) and is_number(compiler, left) and options.kind not in ("list", "text"):
+        if left.looped:
+            raise NeedsTurns
         if left.length is not None:
             raise Mistake("'in' looks for one number, not a vector. Pick one with an index such as x[0].")
         matches = graph.elementwise(arithmetic.RELATIONS["=="], left, (yield compiler.number(options)))
@@ -68,6 +70,8 @@ def compare(compiler: Compiler, symbol: str, left: Operand, right: Operand, star
         assert isinstance(left, Value)
         assert isinstance(right, Value)
         return compiler.graph.elementwise(arithmetic.RELATIONS[symbol], left, right)
+    if any(isinstance(side, Value) and side.looped for side in (left, right)):
+        raise NeedsTurns
     if symbol not in ("==", "!="):
         raise Mistake(f"text choices have no order, so {symbol} does not apply. Use ==, != or 'in'.", start)
     for side, other in ((left, right), (right, left)):
@@ -95,6 +99,5 @@ def _index_of(compiler: Compiler, side: Operand, name: str, codes: dict[Choice, 
         raise Mistake(f"{quote(name)} has text choices. Compare it with one, as in {quote(next(iter(codes)))}.", start)
     if choice not in codes:
         texts = [each for each in codes if isinstance(each, str)]
-        advice = unknown("choice", choice, texts)
-        raise Mistake(f"{quote(name)} has no such choice: " + "".join(filter(str.isprintable, advice)), start)
+        raise Mistake(f"for {quote(name)}, {unknown('choice', choice, texts)}", start)
     return compiler.graph.constant(codes[choice])

@@ -9,8 +9,8 @@ import numpy as np
 
 from bfo_engine.formula import arithmetic
 from bfo_engine.formula.arithmetic import Operation
-from bfo_engine.formula.graph import Graph, NeedsTurns, Value
-from bfo_engine.formula.mistakes import Mistake
+from bfo_engine.formula.graph import Graph, Value
+from bfo_engine.formula.mistakes import Mistake, NeedsTurns
 
 CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e, "tau": math.tau, "true": 1.0, "false": 0.0}
 CONSTANTS |= dict.fromkeys(("inf", "infinity", "∞"), math.inf)
@@ -167,7 +167,7 @@ FUNCTIONS = {
     "range": Function(_range, "start, stop, step", 1, 3),
     "array": Function(lambda graph, vector: vector, "[a, b, ...]"),
 }
-ALIASES = {f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "tan2")} | {
+_ALIASES = {f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "tan2")} | {
     "ln": "log",
     "power": "pow",
     "fabs": "abs",
@@ -191,4 +191,4 @@ ALIASES = {f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "sinh", "c
     "asarray": "array",
     "list": "array",
 }
-FUNCTIONS |= {alias: FUNCTIONS[name] for alias, name in ALIASES.items()}
+FUNCTIONS |= {alias: FUNCTIONS[name] for alias, name in _ALIASES.items()}

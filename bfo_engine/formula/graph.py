@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from bfo_engine.compiled import Floats, Integers
 from bfo_engine.formula import arithmetic
 from bfo_engine.formula.arithmetic import Operation
-from bfo_engine.formula.mistakes import Mistake, TooMuchWork
+from bfo_engine.formula.mistakes import Mistake, NeedsTurns, TooMuchWork
 
 # Numbers computed for one point. This bounds time and memory alike, for constants too.
 MAX_WORK = 2_000_000
@@ -37,6 +37,8 @@ class Value:
 
     def number(self, role: str) -> float:
         numbers = self.numbers(role)
+        if self.looped:
+            raise NeedsTurns
         if self.length is not None:
             raise Mistake(f"{role} is one number, not a vector. For a vector's length write len(x).")
         return float(numbers[0])
@@ -50,13 +52,6 @@ class Step:
     operation: Operation | None = None
     arguments: tuple[int, ...] = ()
     constant: Floats | None = None
-
-
-class NeedsTurns(Mistake):
-    """A loop's body cannot be computed for all turns at once."""
-
-    def __init__(self) -> None:
-        super().__init__("this loop needs to be taken a turn at a time.")
 
 
 class Graph:

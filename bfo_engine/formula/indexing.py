@@ -3,8 +3,8 @@
 import numpy as np
 
 from bfo_engine.compiled import Floats, Integers
-from bfo_engine.formula.graph import Graph, NeedsTurns, Value
-from bfo_engine.formula.mistakes import Mistake
+from bfo_engine.formula.graph import Graph, Value
+from bfo_engine.formula.mistakes import BadIndex, Mistake, NeedsTurns
 
 
 def pick(graph: Graph, vector: Value, index: Value) -> Value:
@@ -14,7 +14,7 @@ def pick(graph: Graph, vector: Value, index: Value) -> Value:
     outside = numbers[(numbers < -length) | (numbers >= length)]
     if outside.size:
         fix = f"Indices count from 0, so use 0 to {length - 1}." if length else "It has nothing to pick."
-        raise Mistake(f"index {outside[0]:.10g} is past the end of a vector of {length:,}. {fix}")
+        raise BadIndex(f"index {outside[0]:.10g} is past the end of a vector of {length:,}. {fix}")
     return graph.take(vector, numbers.astype(np.int64), index.length, looped=index.looped)
 
 
@@ -50,5 +50,5 @@ def _limit(value: Value) -> int:
 def _whole(numbers: Floats) -> Floats:
     broken = numbers[(numbers != np.floor(numbers)) | np.isinf(numbers)]
     if broken.size:
-        raise Mistake(f"an index is a whole number, not {broken[0]}. To divide, use //, as in len(x) // 2.")
+        raise BadIndex(f"an index is a whole number, not {broken[0]}. To divide, use //, as in len(x) // 2.")
     return numbers

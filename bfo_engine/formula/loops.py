@@ -14,8 +14,8 @@ import numpy as np
 
 from bfo_engine.formula import functions
 from bfo_engine.formula.descent import Descent
-from bfo_engine.formula.graph import NeedsTurns, Value
-from bfo_engine.formula.mistakes import Mistake, TooMuchWork
+from bfo_engine.formula.graph import Value
+from bfo_engine.formula.mistakes import BadIndex, Mistake, NeedsTurns, TooMuchWork
 from bfo_engine.formula.parser import Node
 
 if TYPE_CHECKING:
@@ -31,14 +31,12 @@ def collect(compiler: Compiler, body: Node, clauses: Sequence[Node], build: Buil
         raise NeedsTurns
     names, source, *filters = clauses[0].children
     vectors = yield from _sources(compiler, names, source)
-    first_mistake = None
+    first_mistake: Mistake | None = None
     try:
         if len(clauses) == 1:
             try:
                 return (yield _at_once(compiler, body, vectors, filters, build))
-            except TooMuchWork:
-                raise
-            except Mistake as mistake:
+            except (NeedsTurns, BadIndex) as mistake:
                 first_mistake = mistake
         parts = []
         for turn in range(next(iter(vectors.values())).width):
@@ -50,7 +48,7 @@ def collect(compiler: Compiler, body: Node, clauses: Sequence[Node], build: Buil
         return compiler.graph.join(parts)
     except TooMuchWork:
         # A bad index late in a long loop is the better message.
-        if first_mistake is not None and str(first_mistake).startswith("index"):
+        if isinstance(first_mistake, BadIndex):
             raise first_mistake from None
         raise
     finally:

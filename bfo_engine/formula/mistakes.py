@@ -24,13 +24,24 @@ class TooMuchWork(Mistake):
     """A formula past the bounds on compiling or evaluating."""
 
 
+class BadIndex(Mistake):
+    """An index that picks nothing. In a loop it may belong to a branch that its turn does not take."""
+
+
+class NeedsTurns(Mistake):
+    """A loop's body that cannot be compiled for all turns at once. The loop catches it and takes them one by one."""
+
+    def __init__(self) -> None:
+        super().__init__("this needs the number of one turn of the loop.")
+
+
 @contextmanager
 def located(text: str) -> Iterator[None]:
     """Turn a `Mistake` into a `FormulaError` that shows its place in `text`."""
     try:
         yield
     except Mistake as mistake:
-        raise FormulaError(f"{mistake} {_place(text, mistake.start or 0)}") from None
+        raise FormulaError(f"{_printable(str(mistake))} {_place(text, mistake.start or 0)}") from None
 
 
 def _place(text: str, start: int) -> str:

@@ -42,9 +42,10 @@ _CONDITIONAL, _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER = rang
 _RELATIONS = ("<", "<=", ">", ">=", "==", "!=", "in", "not")
 _PRECEDENCE = {"if": _CONDITIONAL, "or": _OR, "and": _AND, "+": _SUM, "-": _SUM, "^": _POWER}
 _PRECEDENCE |= dict.fromkeys(_RELATIONS, _COMPARISON) | dict.fromkeys(("*", "/", "//", "%", "@"), _PRODUCT)
+_MOST_LOOP_NAMES = 8
 _CLOSERS = {"(": ")", "[": "]"}
 _FIXES = {
-    "=": "Compare with ==, <= or >=. A formula has no assignments, and arguments are given by position.",
+    "=": "Write ==, <= or >= to compare. A formula has no assignments and no named arguments.",
     ",": "Write decimals with a point, as in 1.5, and give each constraint a formula of its own.",
     ")": "Remove it, or add the '(' that it closes.",
     "]": "Remove it, or add the '[' that it closes.",
@@ -95,9 +96,9 @@ class _Parser:
         if token.spells(*_FIXES):
             return Mistake(f"unexpected {quote(token.text)}. {_FIXES[token.text.lower()]}", token.start)
         if token.starts_line:
-            fix = "A formula is one expression: join its lines with an operator such as +."
+            fix = "A formula is one expression: join its lines with an operator, or give each constraint its own."
         elif previous.kind == "name" and token.kind != "symbol":
-            fix = "Write * to multiply, and put a function's argument in parentheses, as in sin(x[0])."
+            fix = "Write * to multiply, an argument in parentheses, and a name with spaces between backticks."
         else:
             product = f"{previous.text}*{token.text}"
             plain = previous.kind == "number" and token.kind == "name"
@@ -216,6 +217,8 @@ class _Parser:
         while not names or self._accept(","):
             if self.next.kind != "name":
                 raise Mistake(f"the loop needs a name here. {fix}", self.next.start)
+            if len(names) == _MOST_LOOP_NAMES:
+                raise Mistake(f"a loop has at most {_MOST_LOOP_NAMES} names. Loop over an index.", self.next.start)
             names.append(Node("name", self._take()))
         if bracketed:
             self._expect(")", fix)

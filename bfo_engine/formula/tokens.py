@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections.abc import Collection
 from typing import Literal, NamedTuple
 
 from bfo_engine.formula.mistakes import Mistake
@@ -28,8 +27,8 @@ _SPELLINGS = {
     "+": ["＋"],
     "*": ["×", "·", "⋅", "∙", "∗", ".*"],
     "/": ["÷", "∕", "⁄", "./"],
-    "<=": ["≤", "⩽", "≦", "=<"],
-    ">=": ["≥", "⩾", "≧", "=>"],
+    "<=": ["≤", "⩽", "≦"],
+    ">=": ["≥", "⩾", "≧"],
     "!=": ["≠", "<>", "~="],
     "(": ["（"],
     ")": ["）"],
@@ -109,19 +108,3 @@ def _number(text: str, start: int, starts_line: bool) -> Token:
     if math.isinf(float(text)):
         raise Mistake(f"the number {quote(text)} is too large. Keep it below 1.8e308, or write inf.", start)
     return Token("number", text, start, starts_line)
-
-
-def without_heading(tokens: list[Token], variables: Collection[str]) -> list[Token]:
-    """Drop a leading `f(x) =`, `cost =`, `=` or `lambda x:`, which only names the objective."""
-    first = tokens[0]
-    if first.spells("="):
-        return tokens[1:]
-    if first.kind != "name" or first.text in variables or first.text == "x":
-        return tokens
-    closer = ":" if first.spells("lambda") else "="
-    for position, token in enumerate(tokens):
-        if token.spells(closer):
-            return tokens[position + 1 :]
-        if position and not (token.spells("(", ",", ")", "x") or (token.kind == "name" and token.text in variables)):
-            break
-    return tokens

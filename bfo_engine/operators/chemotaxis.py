@@ -29,6 +29,27 @@ def tumble(colony: Colony, step: float, search: Search) -> Floats:
     return strides_from(search.rng.random(colony.positions.shape), step)
 
 
+@summing_kernel
+def strides_along(offsets: Floats, step: float) -> Floats:
+    """Scale each row of `offsets`, in place, to the length `step`. A row of zeros stays as it is."""
+    for row in range(offsets.shape[0]):
+        squares = 0.0
+        for column in range(offsets.shape[1]):
+            squares += offsets[row, column] ** 2
+        scale = step / math.sqrt(squares) if squares > 0 else 0.0
+        for column in range(offsets.shape[1]):
+            offsets[row, column] *= scale
+    return offsets
+
+
+def or_tumble(strides: Floats, step: float, search: Search) -> Floats:
+    """Fill the rows of zeros in `strides` with tumbles: a bacterium that nothing guides must not stand still."""
+    unguided = np.flatnonzero(~strides.any(axis=1))
+    if len(unguided):
+        strides[unguided] = strides_from(search.rng.random((len(unguided), search.dimension)), step)
+    return strides
+
+
 @kernel
 def _swim_round(
     positions: Floats,

@@ -14,9 +14,8 @@ ChemotaxisSteps = Annotated[Count, Field(description="Nc: chemotaxis steps betwe
 SwimLength = Annotated[Natural, Field(le=1000, description="Ns: the most steps that follow a tumble.")]
 ReproductionSteps = Annotated[Count, Field(description="Nre: reproductions between dispersals.")]
 DispersalProbability = Annotated[Probability, Field(description="Ped: each bacterium's chance to be dispersed.")]
-Step = Annotated[
-    float, Field(gt=0, le=1, description="C: the length of a step, as a share of the range."), BeforeValidator(real)
-]
+Length = Annotated[float, Field(gt=0, le=1), BeforeValidator(real)]  # as a share of the range
+Step = Annotated[Length, Field(description="C: the length of a step, as a share of the range.")]
 
 
 class Loops(Model):

@@ -11,16 +11,19 @@ from bfo_engine.operators.chemotaxis import Signal
 from bfo_engine.protocol import Colony, Search
 from bfo_engine.schema import Model, Positive, Real, real
 
+_LOG2_E = math.log2(math.e)
+_POWER_OF_TWO = tuple(math.log(2) ** power / math.factorial(power) for power in range(11, -1, -1))  # Taylor's terms
+
 _Strength = Annotated[float, Field(ge=0, le=1e100), BeforeValidator(real)]
 
 
 class Swarming(Model):
     """The coefficients of the signal. Distances are in the variables' own units."""
 
-    attractant_depth: _Strength = Field(default=0.1, description="d_attract")
-    attractant_width: Positive = Field(default=0.2, description="w_attract")
-    repellent_height: _Strength = Field(default=0.1, description="h_repellent")
-    repellent_width: Positive = Field(default=10.0, description="w_repellent")
+    attractant_depth: _Strength = Field(default=0.1, description="d_attract: how deep each bacterium's attractant is.")
+    attractant_width: Positive = Field(default=0.2, description="w_attract: how fast it fades with distance.")
+    repellent_height: _Strength = Field(default=0.1, description="h_repellent: how high its repellent is.")
+    repellent_width: Positive = Field(default=10.0, description="w_repellent: how fast that fades.")
 
 
 def _switch(value: object) -> object:
@@ -37,23 +40,44 @@ SwarmingSwitch = Annotated[
 
 
 @summing_kernel
+def _decay(rate: float) -> float:
+    """exp(−rate) to 13 digits, for a rate of 0 or more. Unlike the C library's, it can be vectorized."""
+    twos = max(-rate * _LOG2_E, -1023.0)
+    whole = np.rint(twos)
+    rest = twos - whole
+    series = 0.0
+    for term in _POWER_OF_TWO:
+        series = series * rest + term
+    # The bits of 2^whole. At -1023 they are those of 0.
+    return series * float(np.int64((np.int64(whole) + 1023) << 52).view(np.float64))
+
+
+@summing_kernel
 def cell_to_cell(
     positions: Floats,
-    colony: Floats,
+    by_column: Floats,
     widths: Floats,
     depth: float,
     attractant_width: float,
     height: float,
     repellent_width: float,
 ) -> Floats:
-    """J_cc = Σ −d·exp(−w_a·r²) + h·exp(−w_r·r²) over the colony, at each of `positions`."""
-    signal = np.zeros(len(positions))
+    """J_cc = Σ −d·exp(−w_a·r²) + h·exp(−w_r·r²) at each of `positions`, over a colony with a bacterium a column."""
+    dimension, size = by_column.shape
+    signal = np.empty(len(positions))
+    squared = np.empty(size)
     for row in range(len(positions)):
-        for other in range(len(colony)):
-            squared = 0.0
-            for column in range(len(widths)):
-                squared += ((positions[row, column] - colony[other, column]) * widths[column]) ** 2
-            signal[row] += height * math.exp(-repellent_width * squared) - depth * math.exp(-attractant_width * squared)
+        for other in range(size):
+            squared[other] = 0.0
+        for column in range(dimension):
+            here, width = positions[row, column], widths[column]
+            for other in range(size):
+                squared[other] += ((by_column[column, other] - here) * width) ** 2
+        total = 0.0
+        for other in range(size):
+            total += height * _decay(repellent_width * squared[other])
+            total -= depth * _decay(attractant_width * squared[other])
+        signal[row] = total
     return signal
 
 
@@ -61,7 +85,7 @@ def signal_of(colony: Colony, swarming: bool | Swarming, search: Search) -> Sign
     """The signal of the colony as it stands at the start of a chemotaxis step."""
     if not isinstance(swarming, Swarming):
         return None
-    senders, widths = colony.positions.copy(), search.space.widths
+    senders, widths = colony.positions.T.copy(), search.space.widths
     attractant = (swarming.attractant_depth, swarming.attractant_width)
     repellent = (swarming.repellent_height, swarming.repellent_width)
     return lambda positions: cell_to_cell(positions, senders, widths, *attractant, *repellent)

@@ -13,13 +13,18 @@ class BfoParameters(loops.Loops):
     step: loops.Step = 0.01
 
 
-def iterate(parameters: BfoParameters, colony: Colony, search: Search) -> Steps[None]:
-    strides = tumble(colony, parameters.step, search)
+def forage(parameters: BfoParameters, colony: Colony, step: float, search: Search) -> Steps[None]:
+    """One chemotaxis step of the length `step`, and the reproduction and dispersal that may follow it."""
+    strides = tumble(colony, step, search)
     yield from swim(colony, strides, parameters.swim_length, signal=signal_of(colony, parameters.swarming, search))
     if parameters.reproduction_due(colony):
         reproduce(colony, colony.health)
     if parameters.dispersal_due(colony):
         yield from disperse(colony, parameters.dispersal_probability, search)
+
+
+def iterate(parameters: BfoParameters, colony: Colony, search: Search) -> Steps[None]:
+    return forage(parameters, colony, parameters.step, search)
 
 
 BFO = Variant(

@@ -1,0 +1,1 @@
+"""The optimizers that the papers measure themselves against."""

@@ -1,0 +1,66 @@
+"""Particle swarm optimization with a falling inertia."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import Field
+
+from bfo_engine.compiled import Floats
+from bfo_engine.operators.founding import scatter
+from bfo_engine.operators.loops import Length
+from bfo_engine.protocol import Colony, Search, Steps, Variant
+from bfo_engine.schema import Count, Model, NonNegative, Probability
+
+
+class PsoParameters(Model):
+    population: Count = Field(default=50, description="The number of particles.")
+    cognitive: NonNegative = Field(default=2.0, le=10, description="c1: the pull of a particle's own best point.")
+    social: NonNegative = Field(default=2.0, le=10, description="c2: the pull of the swarm's best point.")
+    inertia: Probability = Field(default=0.9, description="w at the start: the share of its speed that is kept.")
+    final_inertia: Probability = Field(default=0.1, description="w at the end.")
+    max_speed: Length = Field(default=0.2, description="The longest move in a variable, as a share of its range.")
+
+
+@dataclass
+class Swarm(Colony):
+    velocities: Floats
+    best_positions: Floats
+    best_costs: Floats
+
+
+def start(parameters: PsoParameters, search: Search) -> Steps[Swarm]:
+    positions, costs = yield from scatter(parameters.population, search)
+    return Swarm.of(
+        positions, costs, velocities=np.zeros_like(positions), best_positions=positions.copy(), best_costs=costs.copy()
+    )
+
+
+def iterate(parameters: PsoParameters, swarm: Swarm, search: Search) -> Steps[None]:
+    inertia = parameters.inertia + (parameters.final_inertia - parameters.inertia) * search.progress
+    own, shared = search.rng.random((2, *swarm.positions.shape))
+    velocities = (
+        inertia * swarm.velocities
+        + parameters.cognitive * own * (swarm.best_positions - swarm.positions)
+        + parameters.social * shared * (swarm.best_positions[swarm.best_costs.argmin()] - swarm.positions)
+    )
+    trials = swarm.positions + velocities.clip(-parameters.max_speed, parameters.max_speed)
+    costs = yield trials
+    # The move as it was made, so that a particle does not go on pressing against a wall.
+    swarm.velocities = trials - swarm.positions
+    swarm.positions, swarm.costs = trials, costs
+    improved = costs < swarm.best_costs
+    swarm.best_positions[improved], swarm.best_costs[improved] = trials[improved], costs[improved]
+    swarm.steps += 1
+
+
+PSO = Variant(
+    name="pso",
+    summary="Particle swarm optimization with a falling inertia, at Li and Wang's settings.",
+    source="J. Kennedy and R. Eberhart, Particle swarm optimization, "
+    "IEEE International Conference on Neural Networks, 1995",
+    parameters=PsoParameters,
+    state=Swarm,
+    start=start,
+    iterate=iterate,
+    baseline=True,
+)

@@ -15,7 +15,7 @@ from bfo_engine.history import History, HistoryPoint, Row, Trail, read_history, 
 from bfo_engine.ledger import UNCONSTRAINED, Ledger, mean_value
 from bfo_engine.packing import flatten, pack, rebuild, unpack
 from bfo_engine.plan import Plan
-from bfo_engine.space import UserPoint
+from bfo_engine.space import Space, UserPoint
 from bfo_engine.stepper import Stepper
 
 StopReason = Literal["max_evaluations", "max_seconds", "target", "stall_evaluations", "completed"]
@@ -34,6 +34,12 @@ class Best:
     x: UserPoint
     value: float
     violation: float
+
+    @classmethod
+    def of(cls, ledger: Ledger, space: Space) -> "Best | None":
+        if math.isnan(ledger.best_value):
+            return None
+        return cls(space.present(ledger.best_x[None])[0], ledger.best_value, ledger.best_violation)
 
     @property
     def feasible(self) -> bool:
@@ -83,10 +89,7 @@ class Run:
 
     @property
     def best(self) -> Best | None:
-        ledger = self._ledger
-        if math.isnan(ledger.best_value):
-            return None
-        return Best(self.plan.space.present(ledger.best_x[None])[0], ledger.best_value, ledger.best_violation)
+        return Best.of(self._ledger, self.plan.space)
 
     @property
     def progress(self) -> float:
@@ -114,14 +117,12 @@ class Run:
         numbers = _numbers(values, "values")
         if numbers.ndim != 1 or not 0 < len(numbers) <= len(points):
             raise ObjectiveError(f"expected a value for each of {len(points)} points, but got shape {numbers.shape}")
-        violations = UNCONSTRAINED
+        table = None
         if count := self.plan.constraint_count:
             table = _numbers(constraints, "constraints")
             if table.shape != (len(numbers), count):
                 raise ObjectiveError(f"expected {count} constraint values a point, but got shape {table.shape}")
-            with np.errstate(over="ignore", invalid="ignore"):
-                violations = np.where(np.isfinite(table), table.clip(0), math.nan).cumsum(axis=1)[:, -1].copy()
-        self._take(points[: len(numbers)], numbers, violations)
+        self._take(points[: len(numbers)], numbers, table)
 
     def advance(self, evaluate: Evaluator, seconds: float = math.inf) -> None:
         """Run on a benchmark or a formula, until the run stops or about `seconds` have passed."""
@@ -130,7 +131,7 @@ class Run:
         deadline = began + min(seconds, self.seconds_left)
         while self.stop_reason is None:
             points = self._pending()
-            self._take(points, evaluate(points, ledger.evaluations), UNCONSTRAINED)
+            self._take(points, evaluate(points, ledger.evaluations), None)
             if clock() >= deadline:
                 break
         self.spend(clock() - began)
@@ -149,11 +150,8 @@ class Run:
         told, left = len(self._told), self._budget - self._ledger.evaluations
         return self._batch[told : told + max(left, 0)] if told or left < len(self._batch) else self._batch
 
-    def _take(self, points: Floats, values: Floats, violations: Floats) -> None:
-        if self._constrained:
-            with np.errstate(over="ignore"):
-                for constraint in self.plan.constraints:
-                    violations = constraint(points) + (violations if len(violations) else 0.0)
+    def _take(self, points: Floats, values: Floats, reported: Floats | None) -> None:
+        violations = self.plan.violations(points, reported) if self._constrained else UNCONSTRAINED
         ledger = self._ledger
         costs = ledger.enter(points, values, violations)
         if len(self._told):

@@ -62,6 +62,19 @@ class Plan:
     def default_budget(self) -> int:
         return min(EVALUATIONS_A_VARIABLE * len(self.space.low), self.most_evaluations)
 
+    def violations(self, points: Floats, reported: Floats | None = None) -> Floats:
+        """How far each point is from meeting the formulas, and the constraint values `reported` for it.
+
+        NaN where one of them is not a finite number.
+        """
+        total = np.zeros(len(points))
+        with np.errstate(over="ignore", invalid="ignore"):
+            if reported is not None:
+                total += np.where(np.isfinite(reported), reported.clip(0), np.nan).cumsum(axis=1)[:, -1]
+            for constraint in self.constraints:
+                total += constraint(points)
+        return total
+
     def evaluator(self) -> Evaluator:
         """The objective of a benchmark or a formula."""
         if isinstance(objective := self.objective, BenchmarkObjective):

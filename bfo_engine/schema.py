@@ -48,7 +48,7 @@ class Model(BaseModel):
                     break
             elif name in fields:
                 raise fault_in(name, "given twice, in two spellings; keep one")
-            elif value is not None:
+            elif value is not None or cls.model_fields[name].is_required():
                 fields[name] = value
         return fields | strays
 
@@ -62,7 +62,7 @@ class Model(BaseModel):
         try:
             return cls.model_validate(data)
         except ValidationError as error:
-            raise InvalidRequest(map(_fault, error.errors(include_url=False)[:MOST_FAULTS])) from None
+            raise InvalidRequest(map(fault_of, error.errors(include_url=False)[:MOST_FAULTS])) from None
 
 
 def fault_in(field: str, message: str) -> PydanticCustomError:
@@ -74,7 +74,7 @@ def pointer(*path: object) -> str:
     return "".join("/" + str(part).replace("~", "~0").replace("/", "~1") for part in path)
 
 
-def _fault(error: ErrorDetails) -> Fault:
+def fault_of(error: ErrorDetails) -> Fault:
     path, kind, value = error["loc"], error["type"], error["input"]
     if isinstance(value, _Stray):
         return Fault(pointer(*path), value.message)

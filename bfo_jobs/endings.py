@@ -1,0 +1,26 @@
+"""What a run's state means for its job's record, wherever the run takes place."""
+
+from bfo_engine.driver import Run
+from bfo_jobs.failure import JobFailure
+from bfo_jobs.json_text import encode
+
+
+def failure_of(run: Run) -> JobFailure | None:
+    """The failure of a run that stopped with nothing to show."""
+    if run.stop_reason is None or run.evaluations > run.failed_evaluations:
+        return None
+    return JobFailure(
+        "no_finite_value",
+        f"all {run.evaluations:,} evaluations gave null, NaN or an infinity; check the objective and the bounds",
+    )
+
+
+def error_json(failure: JobFailure) -> str:
+    return encode({"code": failure.code, "message": failure.message})
+
+
+def progress_fields(run: Run) -> dict[str, str | bytes | int | float]:
+    fields: dict[str, str | bytes | int | float] = {"progress": run.progress, "restarts": run.restarts}
+    if run.stop_reason:
+        fields["stop_reason"] = run.stop_reason
+    return fields

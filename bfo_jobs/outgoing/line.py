@@ -1,0 +1,201 @@
+"""One kept-alive HTTP connection that goes only to checked addresses, with a deadline and a cap on each call.
+
+It is built on httpcore, the layer under httpx, since only there can the connection's address be chosen after the
+look-up and every read be held to what is left of one deadline. Redirects and proxies are never followed.
+"""
+
+import contextlib
+import functools
+import socket
+import ssl
+import time
+import zlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
+from typing import Any
+
+import httpcore
+import httpx
+from standardwebhooks.webhooks import EmptyWebhookSecretError, Webhook
+
+from bfo_jobs.outgoing.addresses import AddressPolicy, parse_url
+
+_LONGEST_CONNECT_SECONDS = 30.0
+_WRITE_BYTES = 16 * 1024
+_ERROR_BODY_BYTES = 16 * 1024
+_GZIP_OR_ZLIB = 32 + zlib.MAX_WBITS
+
+_tls_context = functools.cache(httpx.create_ssl_context)
+
+
+class Unreachable(Exception):
+    """No whole answer came. Another try may do better."""
+
+
+class Unreadable(Exception):
+    """The answer's body is too large, or in an encoding that cannot be read."""
+
+
+@dataclass(frozen=True)
+class Answer:
+    status: int
+    body: bytes
+    retry_after: float
+
+    @property
+    def succeeded(self) -> bool:
+        return 200 <= self.status < 300
+
+
+def signature_headers(secret: str, message_id: str, body: bytes) -> dict[str, str]:
+    """Standard Webhooks' three headers. A secret that is not base64 is used as its UTF-8 bytes."""
+    try:
+        signer = Webhook(secret)
+    except (ValueError, EmptyWebhookSecretError):
+        signer = Webhook(secret.encode())
+    now = datetime.now(UTC)
+    return {
+        "webhook-id": message_id,
+        "webhook-timestamp": str(int(now.timestamp())),
+        "webhook-signature": signer.sign(message_id, now, body.decode()),
+    }
+
+
+def _retry_after(value: str) -> float:
+    if not value:
+        return 0.0
+    try:
+        seconds = float(value)
+    except ValueError:
+        try:
+            moment = parsedate_to_datetime(value)
+            seconds = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() - time.time()
+        except (ValueError, OverflowError):
+            return 0.0
+    return min(seconds, 1e9) if seconds > 0 else 0.0
+
+
+class _Backend(httpcore.NetworkBackend):
+    def __init__(self, policy: AddressPolicy) -> None:
+        self._policy = policy
+        self.deadline = 0.0
+        self.socket: socket.socket | None = None
+
+    def left(self) -> float:
+        if (seconds := self.deadline - time.monotonic()) <= 0:
+            raise httpcore.TimeoutException
+        return seconds
+
+    def connect_tcp(
+        self,
+        host: str,
+        port: int,
+        timeout: float | None = None,
+        local_address: str | None = None,
+        socket_options: Iterable[Any] | None = None,
+    ) -> httpcore.NetworkStream:
+        *earlier, last = self._policy.addresses(host)
+        for address in earlier:
+            with contextlib.suppress(httpcore.ConnectError, httpcore.ConnectTimeout):
+                return self._connect(address, port, self.left() / 2)
+        return self._connect(last, port, self.left())
+
+    def _connect(self, address: str, port: int, seconds: float) -> "_Stream":
+        return _Stream(httpcore.SyncBackend().connect_tcp(address, port, min(seconds, _LONGEST_CONNECT_SECONDS)), self)
+
+
+class _Stream(httpcore.NetworkStream):
+    def __init__(self, inner: httpcore.NetworkStream, backend: _Backend) -> None:
+        self._inner, self._backend = inner, backend
+        backend.socket = inner.get_extra_info("socket")
+        if backend.socket:
+            # A call may be silent for an hour, and a peer that is gone should still be noticed.
+            backend.socket.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+
+    def read(self, max_bytes: int, timeout: float | None = None) -> bytes:
+        return self._inner.read(max_bytes, self._backend.left())
+
+    def write(self, buffer: bytes, timeout: float | None = None) -> None:
+        for start in range(0, len(buffer), _WRITE_BYTES):
+            self._inner.write(buffer[start : start + _WRITE_BYTES], self._backend.left())
+
+    def close(self) -> None:
+        self._inner.close()
+
+    def start_tls(
+        self, ssl_context: ssl.SSLContext, server_hostname: str | None = None, timeout: float | None = None
+    ) -> httpcore.NetworkStream:
+        return _Stream(self._inner.start_tls(ssl_context, server_hostname, self._backend.left()), self._backend)
+
+    def get_extra_info(self, info: str) -> Any:
+        return self._inner.get_extra_info(info)
+
+
+class Line:
+    """Makes one call at a time. `hang_up` may come from another thread."""
+
+    def __init__(self, url: str, policy: AddressPolicy) -> None:
+        parsed = parse_url(url)
+        self._url = httpcore.URL(
+            scheme=parsed.raw_scheme, host=parsed.raw_host, port=parsed.port, target=parsed.raw_path
+        )
+        self._headers = {
+            "host": parsed.netloc.decode(),
+            "content-type": "application/json",
+            "accept": "application/json",
+            "accept-encoding": "gzip",
+            "user-agent": "bfo-service",
+        }
+        self._backend = _Backend(policy)
+        tls = _tls_context() if parsed.scheme == "https" else None
+        self._pool = httpcore.ConnectionPool(ssl_context=tls, network_backend=self._backend)
+
+    def post(self, body: bytes, headers: Mapping[str, str], seconds: float, most_bytes: int) -> Answer:
+        """Raises `AddressRefused`, `Unreachable` or `Unreadable`. With `most_bytes` 0 the body is not read."""
+        self._backend.deadline = time.monotonic() + seconds
+        fields = self._headers | {name.lower(): value for name, value in headers.items()}
+        try:
+            with self._pool.stream("POST", self._url, headers=[*fields.items()], content=body) as response:
+                received = {name.lower(): value.decode("latin-1") for name, value in response.headers}
+                encoding = received.get(b"content-encoding", "").strip().lower()
+                content = b""
+                if not 200 <= response.status < 300:
+                    with contextlib.suppress(Unreadable):
+                        content = _read(response.iter_stream(), encoding, min(most_bytes, _ERROR_BODY_BYTES))
+                elif most_bytes:
+                    content = _read(response.iter_stream(), encoding, most_bytes)
+                return Answer(response.status, content, _retry_after(received.get(b"retry-after", "")))
+        except httpcore.ConnectTimeout:
+            raise Unreachable("the connection timed out") from None
+        except httpcore.TimeoutException:
+            raise Unreachable(f"no whole answer came within {seconds:g} s") from None
+        except httpcore.ProtocolError:
+            # The library's message may quote the bytes on the wire, headers among them.
+            raise Unreachable("the connection closed early, or the answer was not HTTP") from None
+        except (httpcore.NetworkError, OSError) as error:
+            raise Unreachable(f"the connection failed: {error}") from None
+
+    def hang_up(self) -> None:
+        self._backend.deadline = 0.0
+        if self._backend.socket:
+            with contextlib.suppress(OSError):
+                self._backend.socket.shutdown(socket.SHUT_RDWR)
+        self._pool.close()
+
+
+def _read(chunks: Iterable[bytes], encoding: str, most_bytes: int) -> bytes:
+    if encoding not in ("", "identity", "gzip", "x-gzip", "deflate"):
+        raise Unreadable("its Content-Encoding is not gzip or deflate")
+    inflater = None if encoding in ("", "identity") else zlib.decompressobj(_GZIP_OR_ZLIB)
+    content, received = bytearray(), 0
+    for chunk in chunks:
+        received += len(chunk)
+        try:
+            content += inflater.decompress(chunk, most_bytes + 1 - len(content)) if inflater else chunk
+        except zlib.error:
+            raise Unreadable(f"it is marked as {encoding}, but is not") from None
+        if max(received, len(content)) > most_bytes:
+            raise Unreadable(f"it is larger than the limit of {most_bytes:,} bytes")
+    return bytes(content)

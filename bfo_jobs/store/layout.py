@@ -1,0 +1,61 @@
+"""How Python's values are written into a record's fields, and read back."""
+
+import json
+import secrets
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+from bfo_jobs.outgoing.addresses import AddressPolicy
+from bfo_jobs.settings import Settings
+
+Kind = Literal["job", "experiment"]
+Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+Record = dict[str, bytes]
+
+_FINAL = (b"succeeded", b"failed", b"cancelled")
+
+
+def new_ref(kind: Kind) -> str:
+    return f"{kind}:{secrets.token_hex(12)}"
+
+
+def id_of(ref: str) -> str:
+    return ref.split(":")[1]
+
+
+def is_final(record: Record) -> bool:
+    return record.get("status") in _FINAL
+
+
+def whole_request(record: Record) -> Any:
+    """The request with its secrets."""
+    return json.loads(record.get("secret_request") or record["request"])
+
+
+def trial_number(index: int) -> str:
+    """Padded, so that Redis hands trials out in order."""
+    return f"{index:016d}"
+
+
+@dataclass(frozen=True)
+class Context:
+    """The API's settings that a job carries with it, so that every worker treats it alike."""
+
+    most_evaluations: int
+    most_reply_bytes: int
+    policy: AddressPolicy
+    webhook_retry_seconds: float
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Context":
+        hours = settings.webhook_retry_hours
+        return cls(settings.max_evaluations, settings.max_reply_bytes, settings.address_policy, hours * 3600)
+
+    def dump(self) -> str:
+        return json.dumps(asdict(self))
+
+    @classmethod
+    def load(cls, stored: bytes) -> "Context":
+        fields = json.loads(stored)
+        policy = fields.pop("policy")
+        return cls(policy=AddressPolicy(policy["private"], tuple(policy["allowed"])), **fields)

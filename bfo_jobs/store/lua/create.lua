@@ -1,0 +1,48 @@
+#!lua
+-- Stores a new job or experiment. With no flags above, Redis refuses this script when it is full.
+local ref, kind = args.ref, kind_of(args.ref)
+local once = args.once and 'bfo:once:' .. args.owner .. ':' .. args.once
+
+if redis.call('EXISTS', key(ref)) == 1 then return answer(view(ref, { 'request', 'best_x' })) end
+local stored = once and redis.call('GET', once)
+if stored then
+  local first = cmsgpack.unpack(stored)
+  if visible(first.ref) then
+    if first.digest ~= args.digest then return answer('other_body') end
+    table.insert(first.view, 'request')
+    table.insert(first.view, get(first.ref, 'request').request)
+    return answer(first.view)
+  end
+  erase(first.ref)
+end
+if args.source and not visible(args.source) then return answer(false) end
+
+local unfinished = 0
+for _, each in ipairs({ 'job', 'experiment' }) do
+  for _, status in ipairs({ 'queued', 'running' }) do
+    unfinished = unfinished + redis.call('ZCARD', list_key(each, args.owner, status))
+  end
+end
+if unfinished >= args.most_unfinished then return answer('too_many') end
+
+if not stored_format then redis.call('SET', 'bfo:format', FORMAT) end
+local sequence = redis.call('INCR', 'bfo:sequence')
+set(ref, 'owner', args.owner, 'sequence', sequence, 'created_at', now, 'revision', 1, 'evaluations', 0, 'failures', 0)
+set_given(ref)
+redis.call('ZADD', list_key(kind, args.owner), sequence, ref)
+set_status(ref, 'queued')
+if args.source then
+  local carried = get(
+    args.source, 'state', 'history', 'trail', 'evaluations', 'failures', 'best_value', 'best_violation', 'best_x'
+  )
+  for name, value in pairs(carried) do
+    if value then set(ref, name, value) end
+  end
+  redis.call('COPY', key(args.source, 'journal'), key(ref, 'journal'))
+end
+if kind == 'experiment' then add_lanes(ref, 1) else make_ready(ref) end
+if once then
+  set(ref, 'once', once)
+  redis.call('SET', once, cmsgpack.pack({ ref = ref, digest = args.digest, view = view(ref, { 'best_x' }) }))
+end
+return answer(view(ref, { 'request', 'best_x' }))

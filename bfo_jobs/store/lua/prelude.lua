@@ -1,0 +1,206 @@
+-- Put before every script. ARGV[1] is a JSON object of arguments; the rest are field, value, field, value, …
+--
+-- A record is named by a ref: job:ID, experiment:ID, or lane:ID:N. A lane runs an experiment's runs, one after another.
+--
+--   bfo:format                    the format of the stored data
+--   bfo:REF                       hash: the record, with its request and checkpoint
+--   bfo:REF:journal               hash: replies that no checkpoint holds yet, by their first evaluation
+--   bfo:REF:trials, :open         ask and tell: the batch's points; those not told, by when they may be handed out
+--   bfo:REF:outcomes              hash: an experiment's finished runs
+--   bfo:list:KIND:OWNER[:STATUS]  sorted sets of refs, in the order of submission
+--   bfo:once:OWNER:KEY            the first answer to an idempotency key
+--   bfo:deadlines                 sorted set: when the sweeper should look at each record that has work left
+--   bfo:expiries                  sorted set: when each finished record is erased
+--   bfo:workers, bfo:served, bfo:metrics, bfo:sequence, bfo:grace
+--
+-- A record with work left has a phase: ready (a message is queued), leased, waiting (until its deadline) or idle
+-- (until a client tells). Its turn counts up each time it becomes ready, which makes older messages void.
+
+local FORMAT = 1
+local CHANGES = 'bfo:changes'
+local RESEND_MS = 2000
+local WORKER_MS = 5000
+local WAIT_QUEUE = 'bfo.wait'
+local VIEW = {
+  'status', 'revision', 'phase', 'name', 'variant', 'seed', 'progress', 'budget', 'evaluations', 'failures',
+  'best_value', 'best_violation', 'stop_reason', 'error', 'restarts', 'resumed_from', 'created_at', 'started_at',
+  'finished_at', 'expires_at', 'delivery', 'total', 'completed',
+}
+
+local stored_format = tonumber(redis.call('GET', 'bfo:format'))
+if stored_format and stored_format > FORMAT then
+  return redis.error_reply('BFOFORMAT ' .. stored_format .. ' ' .. FORMAT)
+end
+
+local args = cjson.decode(ARGV[1])
+local clock = redis.call('TIME')
+local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
+local nudges = {}
+
+local function answer(value) return { value, nudges } end
+local function key(ref, part) return 'bfo:' .. ref .. (part and ':' .. part or '') end
+local function kind_of(ref) return string.match(ref, '^%a+') end
+local function is_final(status) return status == 'succeeded' or status == 'failed' or status == 'cancelled' end
+local function set(ref, ...) redis.call('HSET', key(ref), ...) end
+local function count(metric, amount) redis.call('HINCRBY', 'bfo:metrics', metric, amount) end
+
+local function list_key(kind, owner, status)
+  return 'bfo:list:' .. kind .. ':' .. owner .. (status and ':' .. status or '')
+end
+
+local function get(ref, ...)
+  local names, record = { ... }, {}
+  for index, value in ipairs(redis.call('HMGET', key(ref), ...)) do record[names[index]] = value end
+  return record
+end
+
+local function set_given(ref)
+  if #ARGV > 1 then set(ref, unpack(ARGV, 2)) end
+end
+
+-- The fields that are shown, and the `extra` ones, as a flat list of names and values.
+local function view(ref, extra)
+  local flat = { 'ref', ref }
+  for _, names in ipairs({ VIEW, extra }) do
+    if #names > 0 then
+      for index, value in ipairs(redis.call('HMGET', key(ref), unpack(names))) do
+        if value then
+          flat[#flat + 1] = names[index]
+          flat[#flat + 1] = value
+        end
+      end
+    end
+  end
+  return flat
+end
+
+local function visible(ref)
+  local record = get(ref, 'owner', 'expires_at')
+  return record.owner == args.owner and not (record.expires_at and tonumber(record.expires_at) <= now)
+end
+
+local function holds_lease() return redis.call('HGET', key(args.ref), 'lease') == args.lease end
+
+local function announce(ref)
+  redis.call('HINCRBY', key(ref), 'revision', 1)
+  redis.call('PUBLISH', CHANGES, ref)
+end
+
+-- For changes that come many times a second. Watchers also look again by themselves.
+local function announce_soon(ref)
+  redis.call('HINCRBY', key(ref), 'revision', 1)
+  if now - (get(ref, 'announced_at').announced_at or 0) >= 200 then
+    set(ref, 'announced_at', now)
+    redis.call('PUBLISH', CHANGES, ref)
+  end
+end
+
+local function set_status(ref, status)
+  local record, kind = get(ref, 'owner', 'status', 'sequence'), kind_of(ref)
+  if record.status then
+    redis.call('ZREM', list_key(kind, record.owner, record.status), ref)
+    count('status:' .. kind .. ':' .. record.status, -1)
+  end
+  if status then
+    redis.call('ZADD', list_key(kind, record.owner, status), record.sequence, ref)
+    count('status:' .. kind .. ':' .. status, 1)
+    set(ref, 'status', status)
+  end
+end
+
+local function set_phase(ref, phase, deadline)
+  redis.call('HDEL', key(ref), 'lease', 'phase')
+  if phase then set(ref, 'phase', phase) end
+  if deadline then redis.call('ZADD', 'bfo:deadlines', deadline, ref) else redis.call('ZREM', 'bfo:deadlines', ref) end
+end
+
+local function nudge(ref, turn)
+  set_phase(ref, 'ready', now + RESEND_MS)
+  set(ref, 'ready_at', now)
+  nudges[#nudges + 1] = { ref, turn, get(ref, 'queue').queue }
+end
+
+local function make_ready(ref) nudge(ref, redis.call('HINCRBY', key(ref), 'turn', 1)) end
+
+local function drop(ref)
+  redis.call('ZREM', 'bfo:deadlines', ref)
+  redis.call('UNLINK', key(ref), key(ref, 'journal'), key(ref, 'trials'), key(ref, 'open'), key(ref, 'outcomes'))
+end
+
+local function lane_of(ref, number) return 'lane:' .. string.match(ref, ':(.*)') .. ':' .. number end
+
+local function drop_lanes(ref)
+  for number = 1, tonumber(get(ref, 'lanes').lanes) or 0 do drop(lane_of(ref, number)) end
+end
+
+-- Gives an experiment lanes until it has `wanted`, or no run is left to start.
+local function add_lanes(ref, wanted)
+  local record = get(ref, 'lanes', 'most_lanes', 'started', 'total', 'queue')
+  local lanes, started = tonumber(record.lanes) or 0, tonumber(record.started) or 0
+  while lanes < math.min(wanted, record.most_lanes) and started < tonumber(record.total) do
+    lanes = lanes + 1
+    set(lane_of(ref, lanes), 'parent', ref, 'run', started, 'queue', record.queue)
+    make_ready(lane_of(ref, lanes))
+    started = started + 1
+    set(ref, 'lanes', lanes, 'started', started)
+  end
+end
+
+local function finish(ref, status)
+  local record = get(ref, 'keep_ms', 'delivery')
+  set_status(ref, status)
+  set_phase(ref, nil, nil)
+  set(ref, 'finished_at', now)
+  drop_lanes(ref)
+  redis.call('UNLINK', key(ref, 'trials'), key(ref, 'open'))
+  if tonumber(record.keep_ms) > 0 then
+    set(ref, 'expires_at', now + record.keep_ms)
+    redis.call('ZADD', 'bfo:expiries', now + record.keep_ms, ref)
+  end
+  if record.delivery then
+    set(ref, 'queue', WAIT_QUEUE)
+    make_ready(ref)
+  end
+  announce(ref)
+end
+
+local function erase(ref)
+  local record = get(ref, 'owner', 'once')
+  redis.call('ZREM', 'bfo:expiries', ref)
+  if not record.owner then return end
+  set_status(ref, nil)
+  redis.call('ZREM', list_key(kind_of(ref), record.owner), ref)
+  if record.once then redis.call('DEL', record.once) end
+  drop_lanes(ref)
+  drop(ref)
+  redis.call('PUBLISH', CHANGES, ref)
+end
+
+-- Keeps `best` if it beats the stored one. Its numbers come as text, and are stored as that text.
+local function offer_best(ref, best)
+  local held = get(ref, 'best_value', 'best_violation', 'sign')
+  if held.best_value then
+    local violation, held_violation = tonumber(best.violation), tonumber(held.best_violation)
+    if violation > held_violation then return end
+    if violation == held_violation and held.sign * best.value >= held.sign * held.best_value then return end
+  end
+  set(ref, 'best_value', best.value, 'best_violation', best.violation, 'best_x', best.x)
+end
+
+-- Shows replies in a job's figures as soon as they are journalled.
+local function add_replies(ref, evaluations, failures)
+  redis.call('HINCRBY', key(ref), 'evaluations', evaluations)
+  redis.call('HINCRBY', key(ref), 'failures', failures)
+  count('evaluations', evaluations)
+end
+
+-- The count of live workers and of their processes, and when one was last heard from.
+local function fleet()
+  local workers, slots, latest = 0, 0, 0
+  for _, entry in ipairs(redis.call('HVALS', 'bfo:workers')) do
+    local seen, own = string.match(entry, '(%d+) (%d+)')
+    latest = math.max(latest, tonumber(seen))
+    if now - seen < WORKER_MS then workers, slots = workers + 1, slots + own end
+  end
+  return workers, slots, latest
+end

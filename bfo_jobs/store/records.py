@@ -1,0 +1,151 @@
+"""The API's side of the store. Every method sees one owner's records only."""
+
+import asyncio
+import contextlib
+from collections.abc import AsyncIterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Literal, NamedTuple
+
+from redis import RedisError
+from redis.asyncio import BlockingConnectionPool, Redis
+from redis.asyncio.retry import Retry
+from redis.backoff import NoBackoff
+from redis.exceptions import NoScriptError
+
+from bfo_jobs import queue
+from bfo_jobs.store import scripts
+from bfo_jobs.store.layout import Kind, Record, Status
+from bfo_jobs.store.scripts import Fields, by_name
+
+WHOLE = ("request", "best_x")
+
+_CONNECTIONS = 16
+_SCRIPTS = {
+    name: scripts.load(name) for name in ("ask", "cancel", "create", "delete", "page", "read", "status", "tell")
+}
+
+Refusal = Literal["not_found", "not_external", "other_body", "too_many"]
+TrialState = Literal["idle", "preparing", "unattended", "done"]
+
+
+class Refused(Exception):
+    def __init__(self, reason: Refusal) -> None:
+        super().__init__(reason)
+        self.reason = reason
+
+
+class BadResult(Exception):
+    """A told result names a trial that was not handed out, or has other than `constraint_count` constraint values."""
+
+    def __init__(self, index: int, constraint_count: int | None) -> None:
+        super().__init__(index)
+        self.index, self.constraint_count = index, constraint_count
+
+
+class Once(NamedTuple):
+    """Digests of an idempotency key, and of the request that came with it."""
+
+    once: str
+    digest: str
+
+
+class Health(NamedTuple):
+    workers: int
+    slots: int
+    queue_depths: dict[str, int]
+    counters: dict[str, int]
+
+
+class Records:
+    def __init__(self, redis_url: str) -> None:
+        pool = BlockingConnectionPool.from_url(
+            redis_url, max_connections=_CONNECTIONS, retry=Retry(NoBackoff(), 1), **scripts.CONNECTION_OPTIONS
+        )
+        self._redis = Redis.from_pool(pool)
+        self._celery = queue.celery_app(redis_url)
+        self._sender = ThreadPoolExecutor(1)  # Celery's client blocks
+
+    async def close(self) -> None:
+        await asyncio.to_thread(self._sender.shutdown)
+        await self._redis.aclose()
+
+    async def _call(self, name: str, arguments: Mapping[str, Any], fields: Fields | None = None) -> Any:
+        script = _SCRIPTS[name]
+        command = script.command(arguments, scripts.flat(fields) if fields else ())
+        try:
+            try:
+                reply = await self._redis.execute_command(*command)
+            except NoScriptError:
+                await self._redis.script_load(script.source)
+                reply = await self._redis.execute_command(*command)
+        except (RedisError, OSError) as error:
+            raise scripts.explain(error) from None
+        if reply[1]:
+            self._sender.submit(queue.send, self._celery, scripts.nudges_in(reply))
+        if reply[0] is None:
+            raise Refused("not_found")
+        if isinstance(reply[0], bytes):
+            raise Refused(reply[0].decode())  # type: ignore[arg-type]
+        return reply[0]
+
+    async def create(
+        self, owner: str, ref: str, fields: Fields, most_unfinished: int, once: Once | None, source: str | None = None
+    ) -> Record:
+        """Store a record, going on from the checkpoint of `source`; or repeat the first answer to `once`."""
+        arguments = {"owner": owner, "ref": ref, "most_unfinished": most_unfinished, "source": source}
+        return by_name(await self._call("create", arguments | (once._asdict() if once else {}), fields))
+
+    async def read(self, owner: str, ref: str, extra: Sequence[str] = WHOLE) -> Record:
+        return by_name(await self._call("read", {"owner": owner, "ref": ref, "extra": extra}))
+
+    async def page(
+        self, owner: str, kind: Kind, status: Status | None, size: int, before: str | None
+    ) -> tuple[list[Record], str | None]:
+        arguments = {"owner": owner, "kind": kind, "status": status, "size": size, "before": before}
+        views, last = await self._call("page", arguments)
+        return [by_name(view) for view in views], last and last.decode()
+
+    async def cancel(self, owner: str, ref: str) -> Record:
+        return by_name(await self._call("cancel", {"owner": owner, "ref": ref}))
+
+    async def delete(self, owner: str, ref: str) -> None:
+        await self._call("delete", {"owner": owner, "ref": ref})
+
+    async def ask(
+        self, owner: str, ref: str, count: int, lease_seconds: float, once: Once | None
+    ) -> tuple[TrialState, list[tuple[int, bytes]]]:
+        """Each trial's number, and its point as JSON."""
+        arguments = {"owner": owner, "ref": ref, "count": count, "lease_ms": round(lease_seconds * 1000)}
+        state, trials = await self._call("ask", arguments | (once._asdict() if once else {}))
+        return state.decode(), [(int(number), x) for number, x in trials]
+
+    async def tell(self, owner: str, ref: str, results: list[dict[str, Any]]) -> tuple[TrialState, int]:
+        """Also says how many of the results were new. Raises `BadResult`."""
+        state, number, *more = await self._call("tell", {"owner": owner, "ref": ref, "results": results})
+        if state in (b"unknown", b"constraints"):
+            raise BadResult(number, int(more[0]) if more else None)
+        return state.decode(), number
+
+    async def outcomes(self, ref: str) -> dict[int, bytes]:
+        """An experiment's finished runs, read in pages so that Redis is never held for long."""
+        try:
+            return {int(run): data async for run, data in self._redis.hscan_iter(f"bfo:{ref}:outcomes", count=2000)}
+        except (RedisError, OSError) as error:
+            raise scripts.explain(error) from None
+
+    async def health(self) -> Health:
+        queues = [queue.COMPUTE_QUEUE, queue.WAIT_QUEUE]
+        workers, slots, depths, counters = await self._call("status", {"queues": queues})
+        counted = {name: int(value) for name, value in by_name(counters).items()}
+        return Health(workers, slots, dict(zip(queues, depths, strict=True)), counted)
+
+    async def changes(self) -> AsyncIterator[str | None]:
+        """The refs of records as they change, for ever. None says that changes may have been missed."""
+        while True:
+            with contextlib.suppress(RedisError, OSError):
+                async with self._redis.pubsub() as subscription:
+                    await subscription.subscribe("bfo:changes")
+                    while True:
+                        if message := await subscription.get_message(timeout=3):
+                            yield message["data"].decode() if message["type"] == "message" else None
+            await asyncio.sleep(0.25)

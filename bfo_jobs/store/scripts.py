@@ -1,0 +1,83 @@
+"""Loading and calling the Lua scripts, and naming what can go wrong with Redis."""
+
+import hashlib
+import itertools
+from collections.abc import Mapping, Sequence
+from importlib.resources import files
+from typing import Any, NamedTuple
+
+from redis import exceptions
+
+from bfo_jobs import json_text
+from bfo_jobs.queue import Nudge
+
+Fields = Mapping[str, str | bytes | int | float]
+
+# Shared by both clients. A script may be sent again after a broken connection, since each is safe to run twice.
+CONNECTION_OPTIONS: dict[str, Any] = {"protocol": 2, "socket_timeout": 5, "socket_connect_timeout": 2, "timeout": 5}
+
+
+class StoreError(Exception):
+    """The store cannot do it now. The message is safe to show: it holds no address or password."""
+
+
+class StoreFull(StoreError):
+    pass
+
+
+class StoreUnusable(StoreError):
+    """Waiting will not help: a wrong password, a Redis that is too old, or data of a newer format."""
+
+
+class Script(NamedTuple):
+    source: str
+    digest: str
+
+    def command(self, arguments: Mapping[str, Any], values: Sequence[Any] = ()) -> tuple[Any, ...]:
+        given = {name: value for name, value in arguments.items() if value is not None}
+        return ("EVALSHA", self.digest, 0, json_text.encode(given), *values)
+
+
+def load(name: str) -> Script:
+    folder = files(__package__) / "lua"
+    flags, body = (folder / f"{name}.lua").read_text("utf-8").split("\n", 1)
+    source = "\n".join([flags, (folder / "prelude.lua").read_text("utf-8"), body])
+    return Script(source, hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest())
+
+
+def flat(fields: Fields) -> list[Any]:
+    return list(itertools.chain.from_iterable(fields.items()))
+
+
+def by_name(values: Sequence[bytes]) -> dict[str, bytes]:
+    return dict(zip(map(bytes.decode, values[::2]), values[1::2], strict=True))
+
+
+def nudges_in(reply: Sequence[Any]) -> list[Nudge]:
+    return [Nudge(ref.decode(), turn, queue.decode()) for ref, turn, queue in reply[1]]
+
+
+def explain(error: Exception) -> Exception:
+    """The `StoreError` behind an error of redis-py; or the error itself, if it is a bug of ours."""
+    text = str(error)
+    if text.startswith("BFOFORMAT"):
+        _, stored, known, *_ = text.split()
+        return StoreUnusable(f"the stored data has format {stored}, and this version reads up to {known}; upgrade it")
+    if isinstance(error, exceptions.AuthenticationError | exceptions.NoPermissionError):
+        return StoreUnusable("Redis refuses the user or password in the URL")
+    if "Error compiling script" in text and "near '#'" in text:
+        return StoreUnusable("this Redis is too old; use Redis 7 or newer, or Valkey")
+    if "DB index is out of range" in text:
+        return StoreUnusable("Redis has no database with the number in the URL")
+    if isinstance(error, exceptions.OutOfMemoryError) or "OOM " in text:
+        return StoreFull("the store's memory is full; delete finished jobs, or give Redis more")
+    if "MISCONF" in text:
+        return StoreFull("the store cannot write to its disk, which may be full; free some space")
+    if "CERTIFICATE_VERIFY_FAILED" in text:
+        return StoreUnusable(
+            "Redis's certificate is not trusted; name its authority with ?ssl_ca_certs=FILE in the URL"
+        )
+    away = exceptions.ConnectionError | exceptions.TimeoutError | exceptions.ReadOnlyError | OSError
+    if isinstance(error, away) or text.startswith(("BUSY", "MASTERDOWN", "NOREPLICAS", "READONLY")):
+        return StoreError("the store (Redis) does not answer")
+    return error

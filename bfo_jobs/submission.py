@@ -1,0 +1,79 @@
+"""From a checked request to the fields of a new record."""
+
+from collections.abc import Iterable
+
+from bfo_engine.errors import InvalidRequest
+from bfo_engine.plan import Plan
+from bfo_jobs.documents import Delivery
+from bfo_jobs.outgoing.addresses import AddressRefused, parse_url
+from bfo_jobs.queue import COMPUTE_QUEUE, WAIT_QUEUE
+from bfo_jobs.request import CallbackObjective, ExternalObjective, JobRequest, ResumeRequest
+from bfo_jobs.settings import Settings
+from bfo_jobs.store.layout import Context, Record, id_of, whole_request
+
+NewFields = dict[str, str | bytes | int | float]
+
+
+def _check_urls(urls: Iterable[tuple[str, str]], settings: Settings) -> None:
+    for pointer, url in urls:
+        try:
+            settings.address_policy.check_host(parse_url(url).raw_host.decode())
+        except AddressRefused as refusal:
+            raise InvalidRequest.at(pointer, f"the host {refusal}") from None
+
+
+def _shared_fields(shown: str, whole: str | None, name: str | None, settings: Settings) -> NewFields:
+    fields: NewFields = {
+        "request": shown,
+        "context": Context.of(settings).dump(),
+        "keep_ms": round(settings.retention_days * 86_400_000),
+    }
+    if whole is not None:
+        fields["secret_request"] = whole
+    if name is not None:
+        fields["name"] = name
+    return fields
+
+
+def planned_fields(plan: Plan, settings: Settings) -> NewFields:
+    request = plan.request
+    assert isinstance(request, JobRequest)
+    objective, webhook = request.objective, request.webhook
+    urls = [("/objective/url", objective.url)] if isinstance(objective, CallbackObjective) else []
+    urls += [("/webhook/url", webhook.url)] if webhook else []
+    _check_urls(urls, settings)
+    fields = _shared_fields(request.shown(), request.model_dump_json() if urls else None, request.name, settings)
+    fields |= {
+        "variant": request.variant,
+        "seed": plan.seed,
+        "sign": plan.sign,
+        "budget": plan.most_evaluations,
+        "queue": WAIT_QUEUE if isinstance(objective, CallbackObjective | ExternalObjective) else COMPUTE_QUEUE,
+    }
+    if isinstance(objective, ExternalObjective):
+        fields |= {"external": 1, "constraint_count": objective.constraint_count}
+    if webhook:
+        fields["delivery"] = Delivery().model_dump_json()
+    return fields
+
+
+def job_fields(body: object, settings: Settings) -> NewFields:
+    """Raises `InvalidRequest`."""
+    return planned_fields(JobRequest.parse(body).plan(settings.limits), settings)
+
+
+def resumed_fields(old: Record, body: object, settings: Settings) -> NewFields:
+    """The fields of a job that goes on from the finished job `old`. Raises `InvalidRequest`."""
+    change, request = ResumeRequest.parse(body), JobRequest.parse(whole_request(old))
+    if change.objective and not (
+        isinstance(change.objective, CallbackObjective)
+        and isinstance(request.objective, CallbackObjective)
+        and change.objective.constraint_count == request.objective.constraint_count
+    ):
+        detail = "only a callback can be replaced, by a callback with the same `constraint_count`; post a new job"
+        raise InvalidRequest.at("/objective", detail)
+    plan = request.model_copy(update={name: value for name, value in change if value}).plan(settings.limits)
+    if plan.most_evaluations <= (used := int(old["evaluations"])):
+        detail = f"is {plan.most_evaluations:,}, and the job has used {used:,}; it counts those too, so raise it"
+        raise InvalidRequest.at("/stop/max_evaluations", detail)
+    return planned_fields(plan, settings) | {"resumed_from": id_of(old["ref"].decode())}

@@ -1,0 +1,26 @@
+"""A job's turn."""
+
+import logging
+from collections import Counter
+
+from bfo_jobs.endings import error_json
+from bfo_jobs.request import JobRequest
+from bfo_jobs.store.layout import id_of, whole_request
+from worker.lease import Lease
+from worker.runs import RunSlice
+
+_log = logging.getLogger(__name__)
+
+
+def run_job(lease: Lease) -> None:
+    claim, job_id = lease.claim, id_of(lease.claim.ref)
+    piece = RunSlice(lease, job_id, claim.record, claim.journal, Counter())
+    piece.advance(lambda: JobRequest.parse(whole_request(claim.record)), lease.shift.settings.slice_seconds)
+    commit = piece.commit()
+    if piece.ended:
+        commit.next = "failed" if piece.failure else "succeeded"
+    if piece.failure:
+        commit.fields["error"] = error_json(piece.failure)
+    if lease.commit(commit) and piece.ended:
+        outcome = {"error": piece.failure.code} if piece.failure else {"stop_reason": commit.fields["stop_reason"]}
+        _log.info("job %s", commit.next, extra={"job_id": job_id, **outcome})

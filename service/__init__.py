@@ -1,0 +1,1 @@
+"""The HTTP API, the dashboard, the `bfo` command, and the supervisor that runs everything on one machine."""

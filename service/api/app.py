@@ -1,0 +1,48 @@
+"""Puts the API together."""
+
+import asyncio
+import contextlib
+import functools
+from collections.abc import AsyncIterator
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+
+from bfo_jobs.settings import Settings
+from bfo_jobs.store.records import Records
+from service.api import problems
+from service.api.changes import Changes
+from service.api.description import describe
+from service.api.gate import Gate
+from service.api.metrics import Timing
+from service.api.routes import catalog, health, history, jobs, trials
+
+
+def create_app(settings: Settings, changes: Changes) -> FastAPI:
+    @contextlib.asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, Any]]:
+        assert settings.redis_url
+        records = Records(settings.redis_url)
+        listener = asyncio.create_task(changes.listen(records))
+        yield {"settings": settings, "records": records, "changes": changes}
+        listener.cancel()
+        await asyncio.wait([listener])
+        await records.close()
+
+    app: FastAPI = FastAPIOffline(
+        title="BFO service",
+        version=version("bfo-service"),
+        lifespan=lifespan,
+        redoc_url=None,
+        swagger_ui_parameters={"validatorUrl": None},
+        generate_unique_id_function=lambda route: route.name,
+    )
+    for routes in (jobs, trials, history, catalog, health):
+        app.include_router(routes.router)
+    problems.install(app)
+    app.add_middleware(Gate, settings=settings)
+    app.add_middleware(Timing)
+    app.openapi = functools.cache(lambda: describe(app, settings))  # type: ignore[method-assign]
+    return app

@@ -1,0 +1,1 @@
+"""A route validates, calls the store and returns."""

@@ -1,0 +1,79 @@
+"""How a job got where it is."""
+
+import json
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Query, Request, Response
+from pydantic import BaseModel, Field
+from starlette.concurrency import run_in_threadpool
+
+from bfo_engine.history import MOST_DRAWN_VARIABLES, read_history, read_trail
+from bfo_engine.limits import Limits
+from bfo_engine.schema import spelt
+from bfo_jobs.documents import Point
+from bfo_jobs.json_text import encode
+from bfo_jobs.request import JobRequest
+from service.api.caller import Caller, ref_of
+from service.api.problems import Rejection, described
+from service.api.tracking import json_response
+
+router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["history"], responses=described(401, 403, 404, 422, 503))
+
+_COLUMNS = ("evaluations", "best", "mean", "spread")
+
+
+class HistoryPoint(BaseModel):
+    evaluations: int
+    best: float | None = Field(description="The best value so far.")
+    mean: float | None = Field(description="The mean value of the colony's feasible bacteria.")
+    spread: float | None = Field(description="The colony's standard deviation, as a share of the range.")
+    feasible: bool = Field(default=True, description="Whether `best` is. Only for a job with constraints.")
+
+
+class History(BaseModel):
+    points: list[HistoryPoint]
+
+
+class Snapshot(BaseModel):
+    evaluations: int
+    positions: list[Point] = Field(description="Of the first 64 bacteria at most.")
+    dispersed: list[int] = Field(description="Indices of the bacteria dispersed since the snapshot before.")
+    born: list[int] = Field(description="Indices of the others that were replaced by offspring since then.")
+
+
+class Colony(BaseModel):
+    snapshots: list[Snapshot]
+
+
+@router.get("/history", response_model=History, responses={200: {"content": {"text/csv": {}}}})
+async def get_history(
+    job_id: str,
+    request: Request,
+    after: Annotated[int, Query(ge=0, description="Only rows with more evaluations than this.")] = 0,
+    format: Annotated[Literal["json", "csv"], spelt("format", ("json", "csv"))] = "json",
+) -> Response:
+    """At most 1,000 rows, dense at the start. The last is the latest state; those before it stay as they are."""
+    record = await Caller(request).read(ref_of("job", job_id), ("history",))
+    points = read_history(record.get("history", b""), after)
+    if format == "json":
+        return json_response(encode({"points": points}))
+    rows = [",".join("" if cell is None else encode(cell) for cell in point.values()) for point in points]
+    lines = [",".join(points[0] if points else _COLUMNS), *rows, ""]
+    headers = {"Content-Disposition": f'attachment; filename="history-{job_id}.csv"'}
+    return Response("\r\n".join(lines), headers=headers, media_type="text/csv")
+
+
+@router.get("/colony", response_model=Colony, responses=described(409))
+async def get_colony(job_id: str, request: Request) -> Response:
+    """At most 200 snapshots of the bacteria's positions, for a job of up to 3 variables."""
+    record = await Caller(request).read(ref_of("job", job_id), ("trail", "request"))
+
+    def snapshots() -> str:
+        stored = json.loads(record["request"])
+        if stored["dimension"] > MOST_DRAWN_VARIABLES:
+            detail = f"positions are kept for up to {MOST_DRAWN_VARIABLES} variables, and this job has more"
+            raise Rejection(409, "too_many_variables", detail)
+        space = JobRequest.parse(stored).plan(Limits.lifted()).space
+        return encode({"snapshots": read_trail(record.get("trail", b""), space)})
+
+    return json_response(await run_in_threadpool(snapshots))

@@ -1,0 +1,115 @@
+"""A job's life: submit, poll, watch, list, cancel, resume and delete."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Header, Request, Response
+from pydantic import BaseModel
+
+from bfo_jobs.documents import Job
+from bfo_jobs.request import JobRequest, ResumeRequest
+from bfo_jobs.store.layout import is_final
+from bfo_jobs.submission import job_fields, resumed_fields
+from service.api import tracking
+from service.api.caller import Caller, ref_of
+from service.api.description import IDEMPOTENCY_KEY, PREFER, takes
+from service.api.problems import Rejection, described
+
+router = APIRouter(prefix="/v1/jobs", tags=["jobs"], responses=described(401, 403, 422, 503))
+
+_EXAMPLES = {
+    "benchmark": {"objective": {"type": "benchmark", "name": "rastrigin"}, "dimension": 30, "seed": 7},
+    "formula with a constraint": {
+        "objective": {"type": "expression", "formula": "(x[0] - 2)^2 + (x[1] - 2)^2"},
+        "bounds": [[-5, 5], [-5, 5]],
+        "constraints": ["x[0] + x[1] <= 3"],
+    },
+    "ask and tell with named variables": {
+        "objective": {"type": "external"},
+        "variables": [
+            {"name": "rate", "type": "real", "low": 0.001, "high": 1, "log": True},
+            {"name": "layers", "type": "integer", "low": 1, "high": 9},
+            {"name": "steel", "type": "categorical", "choices": ["a", "b"]},
+        ],
+        "stop": {"max_evaluations": 200},
+    },
+}
+
+
+class JobPage(BaseModel):
+    jobs: list[Job]
+    next_page_token: str | None
+
+
+@router.get("/{job_id}", response_model=Job, responses=described(404), openapi_extra={"parameters": [PREFER]})
+async def get_job(job_id: str, request: Request) -> Response:
+    """The job as it stands. `Retry-After` is set while it is unfinished."""
+    return await tracking.poll(Caller(request), ref_of("job", job_id))
+
+
+@router.post(
+    "",
+    status_code=202,
+    response_model=Job,
+    responses=described(413, 429),
+    openapi_extra=takes(JobRequest, _EXAMPLES, PREFER, IDEMPOTENCY_KEY),
+)
+async def submit_job(request: Request) -> Response:
+    """Store a job and queue it. `Location` is where to poll."""
+    caller = Caller(request)
+    return await tracking.create(caller, "job", await caller.body(lambda body: job_fields(body, caller.settings)))
+
+
+@router.get("", response_model=JobPage)
+async def list_jobs(
+    request: Request,
+    status: tracking.StatusFilter = None,
+    page_size: tracking.PageSize = tracking.DEFAULT_PAGE_SIZE,
+    page_token: tracking.PageToken = None,
+) -> Response:
+    """Your jobs, newest first, without `request` and `best.x`."""
+    return await tracking.page(Caller(request), "job", status, page_size, page_token)
+
+
+@router.get(
+    "/{job_id}/events",
+    response_class=tracking.EventStream,
+    responses=described(404) | {204: {"description": "`Last-Event-ID` is that of `done`."}},
+)
+async def watch_job(job_id: str, request: Request, last_event_id: Annotated[str | None, Header()] = None) -> Response:
+    """Server-sent `progress` events, then one `done`. The data of each is the job; only `done` has its `request`."""
+    return await tracking.events(Caller(request), ref_of("job", job_id), last_event_id)
+
+
+@router.post("/{job_id}/cancel", response_model=Job, responses=described(404))
+async def cancel_job(job_id: str, request: Request) -> Response:
+    """Stop the job and keep its best. Harmless on a finished one, and works with no worker up."""
+    caller = Caller(request)
+    return tracking.shown(await caller.records.cancel(caller.owner, ref_of("job", job_id)))
+
+
+@router.post(
+    "/{job_id}/resume",
+    status_code=202,
+    response_model=Job,
+    responses=described(404, 409, 413, 429),
+    openapi_extra=takes(
+        ResumeRequest, {"more": {"stop": {"max_evaluations": 500_000}}}, PREFER, IDEMPOTENCY_KEY, required=False
+    ),
+)
+async def resume_job(job_id: str, request: Request) -> Response:
+    """Start a new job that goes on from where this finished one stopped. No evaluation is made twice."""
+    caller, ref = Caller(request), ref_of("job", job_id)
+    old = await caller.read(ref, ("request", "secret_request"))
+    if not is_final(old):
+        raise Rejection(409, "not_finished", "the job has not ended; wait for it or cancel it, then resume")
+    if old.get("stop_reason") == b"completed":
+        raise Rejection(409, "completed", "the job has run all its loops, or tried every point; post a new job")
+    fields = await caller.body(lambda body: resumed_fields(old, body, caller.settings), optional=True)
+    return await tracking.create(caller, "job", fields, source=ref)
+
+
+@router.delete("/{job_id}", status_code=204, responses=described(404))
+async def delete_job(job_id: str, request: Request) -> None:
+    """Stop the job and erase all that is stored of it."""
+    caller = Caller(request)
+    await caller.records.delete(caller.owner, ref_of("job", job_id))

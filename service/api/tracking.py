@@ -1,0 +1,112 @@
+"""What jobs and experiments have in common: each is created, polled, listed and watched in the same way."""
+
+import contextlib
+import time
+from collections.abc import AsyncIterator
+from typing import Annotated, get_args
+
+from fastapi import Query, Response
+from fastapi.responses import StreamingResponse
+from fastapi.sse import format_sse_event
+from pydantic import BeforeValidator
+
+from bfo_engine import names
+from bfo_jobs.documents import document
+from bfo_jobs.json_text import encode
+from bfo_jobs.store.layout import Kind, Record, Status, id_of, is_final, new_ref
+from bfo_jobs.store.records import Refused
+from bfo_jobs.store.scripts import Fields, StoreError
+from service.api.caller import Caller
+
+_HEARTBEAT_SECONDS = 5.0
+DEFAULT_PAGE_SIZE = 50
+
+
+def _status(value: str) -> str | None:
+    return names.require("status", value, get_args(Status)) if value else None
+
+
+def _page_token(value: str) -> str | None:
+    if value and not (value.isascii() and value.isdigit() and len(value) < 16):
+        raise ValueError("this is not a page token; pass a `next_page_token` as it came")
+    return value or None
+
+
+StatusFilter = Annotated[Status | None, Query(description="Only those with this status."), BeforeValidator(_status)]
+PageSize = Annotated[int, Query(ge=1, le=1000), BeforeValidator(lambda value: value or DEFAULT_PAGE_SIZE)]
+PageToken = Annotated[str | None, Query(description="From the page before."), BeforeValidator(_page_token)]
+
+
+class EventStream(StreamingResponse):
+    """FastAPI's own class needs a route that is a generator, which could not answer 404 first."""
+
+    media_type = "text/event-stream"
+
+
+def json_response(content: bytes | str, status: int = 200, headers: dict[str, str] | None = None) -> Response:
+    return Response(content, status, headers, "application/json")
+
+
+def shown(record: Record, status: int = 200, **headers: str) -> Response:
+    return json_response(document(record), status, headers if is_final(record) else headers | {"Retry-After": "1"})
+
+
+async def create(caller: Caller, kind: Kind, fields: Fields, source: str | None = None) -> Response:
+    most = caller.settings.max_unfinished_jobs
+    record = await caller.records.create(caller.owner, new_ref(kind), fields, most, caller.once, source)
+    ref = record["ref"].decode()
+    if seconds := caller.wait_seconds:
+        # It is stored, so the client must learn its id, whatever happens during the wait.
+        with contextlib.suppress(StoreError, Refused):
+            record = await caller.read_when(ref, seconds)
+    return shown(record, 202, Location=f"/v1/{kind}s/{id_of(ref)}")
+
+
+async def poll(caller: Caller, ref: str) -> Response:
+    seconds = caller.wait_seconds
+    return shown(await (caller.read_when(ref, seconds) if seconds else caller.read(ref)))
+
+
+async def page(caller: Caller, kind: Kind, status: Status | None, size: int, token: str | None) -> Response:
+    records, next_token = await caller.records.page(caller.owner, kind, status, size, token)
+    listed = b",".join(map(document, records))
+    return json_response(b'{"%ss":[%s],"next_page_token":%s}' % (kind.encode(), listed, encode(next_token).encode()))
+
+
+async def events(caller: Caller, ref: str, last_event_id: str | None) -> Response:
+    record = await caller.read(ref, ())
+    seen = int(last_event_id) if last_event_id and last_event_id.isdecimal() and len(last_event_id) < 16 else 0
+    if seen > int(record["revision"]):
+        seen = 0  # not an id of this record's
+    if is_final(record) and seen == int(record["revision"]):
+        return Response(status_code=204)  # tells an EventSource to stop reconnecting
+    headers = {"Cache-Control": "no-cache", "X-Accel-Buffering": "no"}
+    return EventStream(_stream(caller, ref, seen), headers=headers)
+
+
+async def _stream(caller: Caller, ref: str, seen: int) -> AsyncIterator[bytes]:
+    """An event holds the whole state, so one that was missed is made up for by the next."""
+    yield format_sse_event(retry=1000)
+    spoke_at = time.monotonic()
+    with caller.changes.watching(ref) as watch:
+        while not caller.changes.closing:
+            try:
+                record = await caller.read(ref, ("best_x",))
+                if is_final(record):
+                    yield _event("done", await caller.read(ref))
+                    return
+                if int(record["revision"]) > seen:
+                    seen, spoke_at = int(record["revision"]), time.monotonic()
+                    yield _event("progress", record)
+            except Refused:
+                return  # deleted: a client that reconnects gets the 404
+            except StoreError:
+                pass
+            if time.monotonic() - spoke_at >= _HEARTBEAT_SECONDS:
+                spoke_at = time.monotonic()
+                yield format_sse_event(comment="heartbeat")
+            await watch.pause()
+
+
+def _event(name: str, record: Record) -> bytes:
+    return format_sse_event(data_str=document(record).decode(), event=name, id=record["revision"].decode())

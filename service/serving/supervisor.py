@@ -1,0 +1,138 @@
+"""Keeps child processes running, and takes them all down at the end."""
+
+import contextlib
+import logging
+import os
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from types import FrameType
+
+from service.serving import reaper
+
+_TICK_SECONDS = 0.05
+_STEADY_SECONDS = 10.0  # a child that ran for this long is started again at once
+_LONGEST_DELAY_SECONDS = 5.0
+
+_log = logging.getLogger(__name__)
+
+
+class StartError(Exception):
+    """Why the service cannot start, in one line."""
+
+
+@dataclass
+class Child:
+    name: str
+    command: Sequence[str]
+    environment: Mapping[str, str] = field(default_factory=dict)
+    descriptors: Sequence[int] = ()
+    restart: bool = True
+    stop_last: bool = False
+    process: subprocess.Popen[bytes] | None = None
+    started_at: float = 0.0
+    quick_deaths: int = 0
+    next_start: float | None = None
+
+
+def python_module(*arguments: str) -> list[str]:
+    """-P keeps a folder named `worker` or `service` in the user's directory from being taken for ours."""
+    return [sys.executable, "-P", "-m", *arguments]
+
+
+class Supervisor:
+    """Each child leads a process group of its own, so a Ctrl-C reaches only this process, which stops them in order."""
+
+    def __init__(self, grace_seconds: float) -> None:
+        self._grace_seconds = grace_seconds
+        self._children: list[Child] = []
+        self._signals = 0
+
+    def __enter__(self) -> "Supervisor":
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+                signal.signal(number, self._on_signal)
+        command = [sys.executable, "-I", "-S", reaper.__file__]
+        self._reaper = subprocess.Popen(command, stdin=subprocess.PIPE, bufsize=0, start_new_session=True)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for last in (False, True):
+            self._stop([child for child in self._children if child.stop_last == last])
+        self._reaper.communicate()
+
+    def _on_signal(self, number: int, frame: FrameType | None) -> None:
+        self._signals += 1
+
+    @property
+    def stopping(self) -> bool:
+        return self._signals > 0
+
+    def _tell_reaper(self, line: str) -> None:
+        assert self._reaper.stdin
+        with contextlib.suppress(BrokenPipeError):
+            self._reaper.stdin.write(f"{line}\n".encode())
+
+    def start(self, child: Child) -> None:
+        self._children.append(child)
+        self._spawn(child)
+
+    def _spawn(self, child: Child) -> None:
+        child.process = subprocess.Popen(
+            child.command,
+            env={**os.environ, **child.environment},
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,  # logs go to standard error; this is only Celery's chatter
+            pass_fds=child.descriptors,
+            start_new_session=True,
+        )
+        child.started_at, child.next_start = time.monotonic(), None
+        self._tell_reaper(f"+{child.process.pid}")
+
+    def _bury(self, child: Child) -> None:
+        """End the child if it still runs, and whatever it started."""
+        if process := child.process:
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.killpg(process.pid, signal.SIGKILL)
+            process.wait()
+            self._tell_reaper(f"-{process.pid}")
+            child.process = None
+
+    def wait_until(self, ready: Callable[[], bool], child: Child, why_it_died: Callable[[], str]) -> None:
+        """Raises `StartError` if `child` dies first."""
+        while not (self.stopping or ready()):
+            if child.process and child.process.poll() is not None:
+                raise StartError(f"the {child.name} could not start: {why_it_died()}")
+            time.sleep(_TICK_SECONDS)
+
+    def watch(self) -> None:
+        """Start again each child that dies, until a signal comes."""
+        while not self.stopping:
+            for child in self._children:
+                now = time.monotonic()
+                if child.process and (status := child.process.poll()) is not None:
+                    self._bury(child)
+                    if child.restart:
+                        _log.warning("the %s ended, and is started again", child.name, extra={"exit_status": status})
+                        child.quick_deaths = child.quick_deaths + 1 if now - child.started_at < _STEADY_SECONDS else 0
+                        child.next_start = now + min(0.1 * child.quick_deaths**2, _LONGEST_DELAY_SECONDS)
+                if child.next_start is not None and now >= child.next_start:
+                    self._spawn(child)
+            time.sleep(_TICK_SECONDS)
+
+    def _stop(self, children: list[Child]) -> None:
+        """SIGTERM, and SIGKILL after the grace or on a further signal. A store always gets its time."""
+        running = [child.process for child in children if child.process]
+        for process in running:
+            process.terminate()
+        deadline, signals = time.monotonic() + self._grace_seconds, self._signals
+        hurried = not any(child.stop_last for child in children)
+        while any(process.poll() is None for process in running) and time.monotonic() < deadline:
+            if hurried and self._signals > signals:
+                break
+            time.sleep(_TICK_SECONDS)
+        for child in children:
+            self._bury(child)

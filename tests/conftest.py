@@ -1,0 +1,26 @@
+import pytest
+from hypothesis import settings
+
+from tests.harness import Endpoint, Service
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def service(tmp_path_factory):
+    """A service that tests share. One that counts jobs, changes settings or kills processes starts its own."""
+    with Service(tmp_path_factory.mktemp("shared"), workers=2) as shared:
+        yield shared
+
+
+@pytest.fixture
+def api(service):
+    return service.api
+
+
+@pytest.fixture
+def endpoint():
+    """A callback for `bowl`. Set its `answer` for another."""
+    with Endpoint() as started:
+        yield started

@@ -71,6 +71,7 @@ class Run:
         self._initial_costs: Floats = np.empty(0)
         self._stepper: Stepper | None = None
         self._told: Floats = np.empty(0)
+        self._told_values: Floats = np.empty(0)
         if checkpoint:
             self._restore(checkpoint.state)
         else:
@@ -152,6 +153,9 @@ class Run:
 
     def _take(self, points: Floats, values: Floats, reported: Floats | None) -> None:
         violations = self.plan.violations(points, reported) if self._constrained else UNCONSTRAINED
+        if self._constrained and self._stepper and self._memory is None:
+            earlier = self._told_values[: len(self._told)]
+            self._told_values = np.concatenate([earlier, self._ledger.unconstrained_costs(points, values)])
         ledger = self._ledger
         costs = ledger.enter(points, values, violations)
         if len(self._told):
@@ -180,7 +184,7 @@ class Run:
                     self._batch = self._batch[:0]
                     return
             if stepper:
-                stepper.send(costs, self._ledger.evaluations)
+                stepper.send(costs, self._told_values, self._ledger.evaluations)
             else:
                 self._initial_costs = costs
                 stepper = self._stepper = self._new_stepper()
@@ -234,6 +238,7 @@ class Run:
             "restarts": self.restarts,
             "initial_costs": self._initial_costs,
             "told": self._told,
+            "told_values": self._told_values[: len(self._told)],
             "stepper": self._stepper.save() if self._stepper else None,
             "memory": None if self._memory is None else self._memory.save() | {"batch": self._batch},
         }
@@ -243,7 +248,7 @@ class Run:
         state = unpack(stored)
         self._ledger = rebuild(Ledger, state["ledger"])
         self.seconds, self.restarts = state["seconds"], state["restarts"]
-        self._initial_costs, self._told = state["initial_costs"], state["told"]
+        self._initial_costs, self._told, self._told_values = state["initial_costs"], state["told"], state["told_values"]
         self._batch = self._initial_points
         faithful = True
         if state["stepper"]:

@@ -94,6 +94,10 @@ class Ledger:
         self.evaluations += len(costs)
         return costs
 
+    def unconstrained_costs(self, points: Floats, values: Floats) -> Floats:
+        """What `points` would cost if they violated nothing. They are not counted."""
+        return _enter(self.tally.copy(), self.best_x.copy(), points, values, UNCONSTRAINED, self.sign, 0)
+
     @property
     def failures(self) -> int:
         return int(self.tally[_FAILURES])

@@ -10,7 +10,7 @@ A variant never calls the objective. It yields a batch of positions in the unit 
 """
 
 from collections.abc import Callable, Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
@@ -42,7 +42,7 @@ class Colony:
 
 @dataclass
 class Search:
-    """A variant's view of the run. The driver sets the last three fields at the start of each iteration."""
+    """A variant's view of the run. The driver sets `budget`, `used` and `progress` at the start of each iteration."""
 
     rng: np.random.Generator
     space: Space  # for rules that depend on the user's units: `widths`, `origin`, `levels`, `categorical`
@@ -52,6 +52,8 @@ class Search:
     budget: int = 0  # the evaluations to plan for; 0 when only a count of loops bounds the run
     used: int = 0
     progress: float = 0.0  # from 0 to 1, for schedules: the share of the budget or of the loops, whichever is greater
+    # What the latest batch would have cost with no constraints. Empty if there are none, or no real variable.
+    values: Floats = field(default_factory=lambda: np.empty(0))
 
 
 _Parameters = TypeVar("_Parameters", bound=Model)

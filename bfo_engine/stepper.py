@@ -47,6 +47,7 @@ class Stepper:
         self._snapshot_due = 0.0
         self._snapshot: dict[str, Any] = {}
         self._sent: list[bytes] = []
+        self._sent_values: list[bytes] = []
         self._used_after: list[int] = []
         self.state: Colony | None = None
         self.share_done = 0.0
@@ -73,7 +74,7 @@ class Stepper:
                 "round": flatten(this_round),
                 "used": used,
             }
-            self._sent, self._used_after = [], []
+            self._sent, self._sent_values, self._used_after = [], [], []
             self._snapshot_due = now + max(_SNAPSHOT_SECONDS, 20 * (time.perf_counter() - now))
 
         self.share_done = 0.0 if self.state is None else self._variant.share_done(self._parameters, self.state)
@@ -91,9 +92,12 @@ class Stepper:
         )
         self._resume(None, used)
 
-    def send(self, costs: Floats, used: int) -> None:
-        """Give the variant the costs of `points`, and go on to its next batch."""
+    def send(self, costs: Floats, values: Floats, used: int) -> None:
+        """Give the variant the costs of `points` and their `Search.values`, and go on to its next batch."""
         self._sent.append(costs.tobytes())
+        if len(values):
+            self._sent_values.append(values.tobytes())
+            self._search.values = values
         self._used_after.append(used)
         self._resume(costs, used)
 
@@ -117,6 +121,7 @@ class Stepper:
         return {
             "snapshot": self._snapshot,
             "costs": np.frombuffer(b"".join(self._sent)),
+            "values": np.frombuffer(b"".join(self._sent_values)),
             "used_after": np.array(self._used_after, dtype=np.int64),
             "fingerprint": self._fingerprint(),
         }
@@ -157,11 +162,11 @@ class Stepper:
 
     def _replay(self, saved: dict[str, Any]) -> bool:
         self.begin(saved["snapshot"]["used"])
-        costs = saved["costs"]
+        costs, values = saved["costs"], saved["values"]
         for used in saved["used_after"].tolist():
             size = len(self.points)
             if self.completed or size > len(costs):
                 return False
-            self.send(costs[:size].copy(), used)
-            costs = costs[size:]
+            self.send(costs[:size].copy(), values[:size].copy(), used)
+            costs, values = costs[size:], values[size:]
         return not len(costs) and self._fingerprint() == saved["fingerprint"]

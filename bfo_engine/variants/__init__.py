@@ -7,6 +7,7 @@ from bfo_engine.baselines.gsa import GSA
 from bfo_engine.baselines.pso import PSO
 from bfo_engine.baselines.random_search import RANDOM
 from bfo_engine.protocol import Variant
+from bfo_engine.variants.adaptive import ADAPTIVE
 from bfo_engine.variants.af_gbfo import AF_GBFO
 from bfo_engine.variants.bfo import BFO
 from bfo_engine.variants.bfo_elite import BFO_ELITE
@@ -17,6 +18,7 @@ from bfo_engine.variants.pbfo import PBFO
 from bfo_engine.variants.simplified import SIMPLIFIED
 
 _LISTED: list[Variant[Any, Any]] = [
+    ADAPTIVE,
     BFO,
     BFO_LIW,
     BFO_NIW,
@@ -32,4 +34,4 @@ _LISTED: list[Variant[Any, Any]] = [
 ]
 
 VARIANTS = {variant.name: variant for variant in _LISTED}
-DEFAULT_VARIANT = "bfo"
+DEFAULT_VARIANT = "adaptive"

@@ -1,0 +1,27 @@
+"""The default variant: strains of bacteria that forage in different ways, and share the budget by what they find."""
+
+from pydantic import Field
+
+from bfo_engine.protocol import Variant
+from bfo_engine.schema import Count, Model
+from bfo_engine.variants.adaptive import schedule
+
+
+class AdaptiveParameters(Model):
+    population: Count | None = Field(
+        default=None,
+        description="The points in a batch. Set it to a multiple of how many you can evaluate at once. "
+        "Left out, batches start at about 10 and vary.",
+    )
+
+
+ADAPTIVE: Variant[AdaptiveParameters, schedule.Forage] = Variant(
+    name="adaptive",
+    summary="The default. Needs no tuning: it learns its steps, and gives the budget to the strain that is paying.",
+    source="This project's own, built on CMA-ES (Hansen and Ostermeier, 2001) and L-SHADE (Tanabe and Fukunaga, 2014)",
+    parameters=AdaptiveParameters,
+    state=schedule.Forage,
+    start=lambda parameters, search: schedule.start(parameters.population or 0, search),
+    iterate=lambda _, forage, search: schedule.iterate(forage, search),
+    crosses_plateaus=True,
+)

@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import BeforeValidator, Field, TypeAdapter
 
-from bfo_engine.compiled import Floats, summing_kernel
+from bfo_engine.compiled import Floats, kernel, summing_kernel
 from bfo_engine.operators.chemotaxis import Signal
 from bfo_engine.protocol import Colony, Search
 from bfo_engine.schema import Model, Positive, Real, real
@@ -52,27 +52,46 @@ def _decay(rate: float) -> float:
     return series * float(np.int64((np.int64(whole) + 1023) << 52).view(np.float64))
 
 
+@kernel
+def _laid_out(positions: Floats, widths: Floats) -> Floats:
+    """The colony in the user's units, a bacterium a column, padded so that `_cell_to_cell` has no loop remainders.
+
+    The added variables are 0, and the added bacteria are infinitely far away.
+    """
+    size, dimension = positions.shape
+    senders = np.zeros((-(-dimension // 8) * 8, -(-size // 16) * 16))
+    for column in range(dimension):
+        for row in range(size):
+            senders[column, row] = positions[row, column] * widths[column]
+    for row in range(size, senders.shape[1]):
+        senders[0, row] = math.inf
+    return senders
+
+
 @summing_kernel
-def cell_to_cell(
+def _cell_to_cell(
     positions: Floats,
-    by_column: Floats,
+    senders: Floats,
     widths: Floats,
     depth: float,
     attractant_width: float,
     height: float,
     repellent_width: float,
 ) -> Floats:
-    """J_cc = Σ −d·exp(−w_a·r²) + h·exp(−w_r·r²) at each of `positions`, over a colony with a bacterium a column."""
-    dimension, size = by_column.shape
-    signal = np.empty(len(positions))
-    squared = np.empty(size)
+    """J_cc = Σ −d·exp(−w_a·r²) + h·exp(−w_r·r²) over the senders, at each of `positions`."""
+    dimension, size = senders.shape
+    signal, here, squared = np.empty(len(positions)), np.zeros(dimension), np.empty(size)
     for row in range(len(positions)):
+        for column in range(len(widths)):
+            here[column] = positions[row, column] * widths[column]
         for other in range(size):
             squared[other] = 0.0
-        for column in range(dimension):
-            here, width = positions[row, column], widths[column]
+        for block in range(dimension // 8):
             for other in range(size):
-                squared[other] += ((by_column[column, other] - here) * width) ** 2
+                part = 0.0
+                for offset in range(8):  # a fixed count is unrolled, and the loop over the senders is vectorized
+                    part += (senders[8 * block + offset, other] - here[8 * block + offset]) ** 2
+                squared[other] += part
         total = 0.0
         for other in range(size):
             total += height * _decay(repellent_width * squared[other])
@@ -85,7 +104,8 @@ def signal_of(colony: Colony, swarming: bool | Swarming, search: Search) -> Sign
     """The signal of the colony as it stands at the start of a chemotaxis step."""
     if not isinstance(swarming, Swarming):
         return None
-    senders, widths = colony.positions.T.copy(), search.space.widths
+    widths = search.space.widths
+    senders = _laid_out(colony.positions, widths)
     attractant = (swarming.attractant_depth, swarming.attractant_width)
     repellent = (swarming.repellent_height, swarming.repellent_width)
-    return lambda positions: cell_to_cell(positions, senders, widths, *attractant, *repellent)
+    return lambda positions: _cell_to_cell(positions, senders, widths, *attractant, *repellent)

@@ -2,22 +2,25 @@
 
 import math
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from bfo_engine.compiled import Floats
 from bfo_engine.operators.attraction import accelerations, masses
 from bfo_engine.operators.founding import scatter
 from bfo_engine.protocol import Colony, Search, Steps, Variant
-from bfo_engine.schema import Count, Model, NonNegative, Positive
+from bfo_engine.schema import Count, Model, NonNegative, real
 from bfo_engine.sources import LI_WANG
 
 
 class GsaParameters(Model):
     population: Count = Field(default=50, description="The number of agents.")
-    gravity: Positive = Field(default=0.5, le=1000, description="G at the start, in ranges.")
-    decay: NonNegative = Field(default=20.0, le=100, description="α: G falls to exp(−α) of that by the end.")
+    gravity: Annotated[float, Field(gt=0, le=1000), BeforeValidator(real)] = Field(
+        default=0.5, description="G at the start, in ranges."
+    )
+    decay: NonNegative = Field(default=20.0, description="α: G falls to exp(−α) of that by the end.")
 
 
 @dataclass

@@ -1,21 +1,24 @@
 """Particle swarm optimization with a falling inertia."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from bfo_engine.compiled import Floats
 from bfo_engine.operators.founding import scatter
 from bfo_engine.operators.loops import Length
 from bfo_engine.protocol import Colony, Search, Steps, Variant
-from bfo_engine.schema import Count, Model, NonNegative, Probability
+from bfo_engine.schema import Count, Model, Probability, real
+
+_Pull = Annotated[float, Field(ge=0, le=10), BeforeValidator(real)]
 
 
 class PsoParameters(Model):
     population: Count = Field(default=50, description="The number of particles.")
-    cognitive: NonNegative = Field(default=2.0, le=10, description="c1: the pull of a particle's own best point.")
-    social: NonNegative = Field(default=2.0, le=10, description="c2: the pull of the swarm's best point.")
+    cognitive: _Pull = Field(default=2.0, description="c1: the pull of a particle's own best point.")
+    social: _Pull = Field(default=2.0, description="c2: the pull of the swarm's best point.")
     inertia: Probability = Field(default=0.9, description="w at the start: the share of its speed that is kept.")
     final_inertia: Probability = Field(default=0.1, description="w at the end.")
     max_speed: Length = Field(default=0.2, description="The longest move in a variable, as a share of its range.")

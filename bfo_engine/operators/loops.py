@@ -7,11 +7,13 @@ from pydantic import BeforeValidator, Field
 from bfo_engine.operators.founding import scatter
 from bfo_engine.operators.swarming import SwarmingSwitch
 from bfo_engine.protocol import Colony, Search, Steps
-from bfo_engine.schema import Count, Model, Natural, Probability, real
+from bfo_engine.schema import Count, Model, Probability, real, whole
 
 Population = Annotated[Count, Field(description="S: the number of bacteria.")]
 ChemotaxisSteps = Annotated[Count, Field(description="Nc: chemotaxis steps between reproductions.")]
-SwimLength = Annotated[Natural, Field(le=1000, description="Ns: the most steps that follow a tumble.")]
+SwimLength = Annotated[
+    int, Field(ge=0, le=1000, description="Ns: the most steps that follow a tumble."), BeforeValidator(whole)
+]
 ReproductionSteps = Annotated[Count, Field(description="Nre: reproductions between dispersals.")]
 DispersalProbability = Annotated[Probability, Field(description="Ped: each bacterium's chance to be dispersed.")]
 Length = Annotated[float, Field(gt=0, le=1), BeforeValidator(real)]  # as a share of the range

@@ -14,6 +14,7 @@ from bfo_engine.schema import Model, Positive, Real, real
 _LOG2_E = math.log2(math.e)
 _POWER_OF_TWO = tuple(math.log(2) ** power / math.factorial(power) for power in range(11, -1, -1))  # Taylor's terms
 
+_FLAG = TypeAdapter(bool)
 _Strength = Annotated[float, Field(ge=0, le=1e100), BeforeValidator(real)]
 
 
@@ -30,7 +31,7 @@ def _switch(value: object) -> object:
     if isinstance(value, list | tuple) and len(value) == len(Swarming.model_fields):
         value = dict(zip(Swarming.model_fields, value, strict=True))
     if isinstance(value, bool | str | int):
-        return Swarming() if TypeAdapter(bool).validate_python(value) else False
+        return Swarming() if _FLAG.validate_python(value) else False
     return Swarming.model_validate(value)
 
 

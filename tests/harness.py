@@ -1,6 +1,7 @@
 """Real processes and real sockets for the tests and the benchmarks. Everything listens on loopback."""
 
 import contextlib
+import functools
 import json
 import os
 import re
@@ -167,10 +168,15 @@ class Service(Command):
         self.api.close()
         self.stop()
 
+    @functools.cached_property
+    def redis_url(self):
+        return self.child("api").environ()["BFO_REDIS_URL"]
+
     def store(self):
-        """A client of the embedded store."""
-        url = self.child("api").environ()["BFO_REDIS_URL"]
-        return redis.Redis.from_url(url, protocol=2)
+        return redis.Redis.from_url(self.redis_url, protocol=2)
+
+    def extra_worker(self):
+        return Worker(self.folder, self.redis_url)
 
 
 class Worker(Command):
@@ -194,7 +200,8 @@ class RedisServer:
         self.start()
 
     def start(self):
-        self.process = subprocess.Popen(self._command, stdout=subprocess.DEVNULL)
+        # SIGXFSZ stays ignored, so that a limit on file size looks like a full disk.
+        self.process = subprocess.Popen(self._command, stdout=subprocess.DEVNULL, restore_signals=False)
 
         def listening():
             with socket.socket() as probe:

@@ -1,0 +1,69 @@
+"""Outgoing connections, against servers of our own on loopback."""
+
+import socket
+import ssl
+import time
+from email.utils import formatdate
+
+import pytest
+import trustme
+
+from bfo_jobs.outgoing import line
+from bfo_jobs.outgoing.addresses import AddressPolicy, AddressRefused
+from bfo_jobs.outgoing.line import Line, Unreachable
+from tests.harness import Endpoint
+
+LOCAL = AddressPolicy(private=True)
+
+
+@pytest.fixture
+def looked_up(monkeypatch):
+    """Every name is loopback. Lists the names that were asked for."""
+    names, resolve = [], socket.getaddrinfo
+
+    def fake(host, *arguments, **options):
+        names.append(host)
+        return resolve("127.0.0.1", *arguments, **options)
+
+    monkeypatch.setattr(socket, "getaddrinfo", fake)
+    return names
+
+
+def post(url, policy=LOCAL):
+    connection = Line(url, policy)
+    try:
+        return connection.post(b'{"x": [0]}', {}, 30, 1000)
+    finally:
+        connection.hang_up()
+
+
+def test_the_checked_address_is_the_one_connected_to(endpoint, looked_up):
+    assert post(f"http://sim.test:{endpoint.server_port}/").succeeded
+    assert looked_up == ["sim.test", "127.0.0.1"]
+    assert endpoint.received[0][0]["host"] == f"sim.test:{endpoint.server_port}"
+
+
+def test_a_name_that_leads_to_a_refused_address_is_never_called(endpoint, looked_up):
+    with pytest.raises(AddressRefused):
+        post(f"http://sim.test:{endpoint.server_port}/", AddressPolicy())
+    assert endpoint.received == []
+
+
+def test_a_certificate_is_checked_against_the_name(looked_up, monkeypatch):
+    authority = trustme.CA()
+    server_side, client_side = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), ssl.create_default_context()
+    authority.issue_cert("sim.test").configure_cert(server_side)
+    authority.configure_trust(client_side)
+    monkeypatch.setattr(line, "_tls_context", lambda: client_side)
+    endpoint = Endpoint()
+    endpoint.socket = server_side.wrap_socket(endpoint.socket, server_side=True)
+    with endpoint:
+        assert post(f"https://sim.test:{endpoint.server_port}/").succeeded
+        with pytest.raises(Unreachable, match="CERTIFICATE_VERIFY_FAILED"):
+            post(f"https://other.test:{endpoint.server_port}/")
+
+
+def test_retry_after_is_read_as_seconds_or_as_a_date(endpoint):
+    for header, seconds in [("7", 7), (formatdate(time.time() + 1000, usegmt=True), 1000), ("soon", 0), ("nan", 0)]:
+        endpoint.answer = lambda call, header=header: call.send(429, Retry_After=header)
+        assert post(endpoint.url).retry_after == pytest.approx(seconds, rel=0.1)

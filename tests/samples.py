@@ -1,0 +1,50 @@
+"""Requests that many tests post, and the results to expect of them."""
+
+from bfo_engine import minimize
+from tests.harness import bowl
+
+
+def outcome(api, job):
+    """What must be the same however a job was run."""
+    assert job["status"] == "succeeded", job
+    return job["best"]["value"], job["best"]["x"], job["evaluations"], api.history(job["id"])
+
+
+def undisturbed(request):
+    """The `outcome` of a request, from `minimize`. A callback or an external objective is taken to be `bowl`."""
+    fields = dict(request)
+    objective, stop = fields.pop("objective"), fields.pop("stop", {})
+    fun = objective["name"] if objective["type"] == "benchmark" else lambda x: bowl(x.tolist())
+    result = minimize(fun, **fields, **stop)
+    return result.fun, result.x.tolist(), result.nfev, result.history
+
+
+def benchmark(name="rastrigin", evaluations=500, **fields):
+    return {"objective": {"type": "benchmark", "name": name}, "stop": {"max_evaluations": evaluations}, **fields}
+
+
+def on_bowl(objective, evaluations=200, **fields):
+    return {
+        "objective": objective,
+        "bounds": [[-1, 1]] * 2,
+        "stop": {"max_evaluations": evaluations},
+        "seed": 5,
+    } | fields
+
+
+ENDLESS = benchmark(evaluations=10**10, variant="bfo", dimension=30)
+
+
+def problem(response, status):
+    assert (response.status_code, response.headers["content-type"]) == (status, "application/problem+json"), (
+        response.text
+    )
+    return response.json()
+
+
+def tell_all(api, job_id, count=1000, function=bowl):
+    """Evaluate an external job to its end."""
+    while not (asked := api.post(f"/v1/jobs/{job_id}/ask", json={"count": count}).raise_for_status().json())["done"]:
+        results = [{"id": trial["id"], "value": function(trial["x"])} for trial in asked["trials"]]
+        api.post(f"/v1/jobs/{job_id}/tell", json={"results": results}).raise_for_status()
+    return api.job(job_id)

@@ -216,7 +216,7 @@ class Run:
             self.stop_reason = "completed"
         elif between_batches and ledger.since_improvement >= (stop.stall_evaluations or math.inf):
             self.stop_reason = "stall_evaluations"
-        elif self.seconds_left <= 0 and ledger.evaluations:
+        elif self.seconds_left <= 0:
             self.stop_reason = "max_seconds"
 
     def _row(self, latest_costs: Floats) -> Row:

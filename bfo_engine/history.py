@@ -93,8 +93,8 @@ class Trail:
         self._snapshots: list[tuple[int, Floats]] = []
         self.due: float = 1 if 0 < len(space.free) <= len(space.low) <= MOST_DRAWN_VARIABLES else math.inf
         if stored:
-            tree = unpack(stored)
-            self._snapshots, self.due = _split(tree), tree["due"]
+            self._snapshots = _split(unpack(stored))
+            self._plan_next()
 
     def add(self, evaluations: int, colony: Colony) -> None:
         if len(self._snapshots) == MOST_SNAPSHOTS:
@@ -102,8 +102,13 @@ class Trail:
         drawn = slice(MOST_DRAWN_BACTERIA)
         columns = (colony.positions[drawn], colony.births[drawn], colony.dispersals[drawn])
         self._snapshots.append((evaluations, np.column_stack(columns)))
+        self._plan_next()
+
+    def _plan_next(self) -> None:
+        evaluations = self._snapshots[-1][0]
         horizon = self._horizon if evaluations < self._horizon else 10 * evaluations
-        self.due = evaluations * (horizon / evaluations) ** (1 / (MOST_SNAPSHOTS + 1 - len(self._snapshots)))
+        room = MOST_SNAPSHOTS - len(self._snapshots) or MOST_SNAPSHOTS // 2
+        self.due = evaluations * (horizon / evaluations) ** (1 / room)
 
     def save(self) -> bytes:
         if not self._snapshots:
@@ -114,7 +119,6 @@ class Trail:
                 "evaluations": np.array(evaluations),
                 "sizes": np.array([len(table) for table in tables]),
                 "bacteria": np.concatenate(tables).astype(np.float32),
-                "due": self.due,
             }
         )
 

@@ -9,6 +9,8 @@ def failure_of(run: Run) -> JobFailure | None:
     """The failure of a run that stopped with nothing to show."""
     if run.stop_reason is None or run.evaluations > run.failed_evaluations:
         return None
+    if not run.evaluations:
+        return JobFailure("no_finite_value", "`max_seconds` passed before any value came; resume the job with more")
     return JobFailure(
         "no_finite_value",
         f"all {run.evaluations:,} evaluations gave null, NaN or an infinity; check the objective and the bounds",

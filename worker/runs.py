@@ -54,7 +54,9 @@ class RunSlice:
             if int(self.record.get("crashes", 0)) >= _MOST_CRASHES:
                 message = f"its worker died {_MOST_CRASHES} times at the same place, perhaps for lack of memory"
                 raise JobFailure("worker_crashed", message)
-            self.failure = failure_of(self._advance(request(), seconds))
+            run = self._advance(request(), seconds)
+            if not (self._replies and self._replies.hold_a_value):
+                self.failure = failure_of(run)
         except JobFailure as failure:
             self.failure = failure
         except InvalidRequest as error:
@@ -114,8 +116,7 @@ class RunSlice:
         commit = self._commit
         commit.next, commit.trials = "idle", {}
         commit.new_batch = run.evaluations >= batch_end or run.restarts > int(self.record.get("restarts", 0))
-        # Time alone ends no run before its first value, so until then there is nothing to wake up for.
-        commit.delay_seconds = run.seconds_left if 0 < run.seconds_left < math.inf else None
+        commit.delay_seconds = run.seconds_left if math.isfinite(run.seconds_left) else None
         described = zip(points, run.plan.space.present(points), run.plan.violations(points).tolist(), strict=True)
         for index, (point, presented, violation) in enumerate(described, run.evaluations):
             if index not in replies:

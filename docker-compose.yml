@@ -1,0 +1,48 @@
+# docker compose up --scale worker=3
+name: bfo
+
+x-bfo: &bfo
+  build: .
+  init: true
+  restart: unless-stopped
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+  extra_hosts: ["host.docker.internal:host-gateway"]
+  stop_grace_period: 15s
+  depends_on:
+    redis:
+      condition: service_healthy
+
+services:
+  redis:
+    image: redis:7.4-alpine
+    command: [redis-server, --appendonly, "yes", --maxmemory-policy, noeviction]
+    restart: unless-stopped
+    volumes: ["jobs:/data"]
+    healthcheck:
+      test: [CMD-SHELL, "redis-cli ping | grep -q PONG"]
+      interval: 2s
+      retries: 60
+
+  api:
+    <<: *bfo
+    # The port is published on loopback only, and any Host but localhost and `api` is refused.
+    # Set BFO_API_KEYS before you publish it further.
+    command: [serve, --workers, "0", --trust-network]
+    ports: ["127.0.0.1:${BFO_PORT:-8000}:8000"]
+    environment:
+      BFO_REDIS_URL: redis://redis:6379/0
+      BFO_API_KEYS: ${BFO_API_KEYS:-}
+      BFO_ALLOWED_HOSTS: ${BFO_ALLOWED_HOSTS:-api}
+      BFO_CALLBACK_ALLOW: ${BFO_CALLBACK_ALLOW:-host.docker.internal}
+
+  worker:
+    <<: *bfo
+    command: [worker]
+    environment:
+      BFO_REDIS_URL: redis://redis:6379/0
+    healthcheck:
+      disable: true # the image's check is the API's; /readyz counts the live workers
+
+volumes:
+  jobs:

@@ -1,0 +1,102 @@
+"""The project as it is installed: from a wheel, from git, and by the image's steps.
+
+No Docker engine is assumed. The files are linted, and their commands are run as plain processes.
+"""
+
+import json
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from tests.harness import ROOT, Api, Command, RedisServer, Service
+from tests.samples import benchmark, problem
+
+TOOLS = Path(sys.executable).parent
+linux_only = pytest.mark.skipif(sys.platform != "linux", reason="the Docker tools are installed on Linux only")
+
+
+def run(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def install(folder, source):
+    """A new environment with the locked dependencies and `source`. Returns its `bfo` command."""
+    run(TOOLS / "uv", "venv", "--python", sys.executable, folder / "venv")
+    uv_install = [TOOLS / "uv", "pip", "install", "--python", folder / "venv/bin/python"]
+    run(*uv_install, "--require-hashes", "-r", ROOT / "requirements/run.txt")
+    run(*uv_install, source)
+    return [folder / "venv/bin/bfo"]
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    """Built from just the files that the image's build is sent."""
+    context = tmp_path_factory.mktemp("context")
+    for name in re.findall(r"^!(.+)", (ROOT / ".dockerignore").read_text(), re.MULTILINE):
+        (context / name).parent.mkdir(exist_ok=True)
+        if (ROOT / name).is_dir():
+            shutil.copytree(ROOT / name, context / name, ignore=shutil.ignore_patterns("__pycache__"))
+        else:
+            shutil.copy(ROOT / name, context / name)
+    run(TOOLS / "uv", "build", "--wheel", "--python", sys.executable, cwd=context)
+    return next(context.glob("dist/*.whl"))
+
+
+def test_the_wheel_holds_the_scripts_and_pages_and_no_tests(wheel):
+    names = set(zipfile.ZipFile(wheel).namelist())
+    packages = ("bfo_client", "bfo_engine", "bfo_jobs", "service", "worker")
+    assert {name for name in names if ".dist-info/" not in name} == {
+        str(path.relative_to(ROOT))
+        for package in packages
+        for path in (ROOT / package).rglob("*")
+        if path.is_file() and "__pycache__" not in path.parts
+    }
+
+
+@linux_only
+def test_the_dockerfile_passes_hadolint():
+    run(TOOLS / "hadolint", ROOT / "Dockerfile")
+
+
+@linux_only
+def test_the_composed_services_run_a_job_from_the_wheel(wheel, tmp_path):
+    clean = {name: value for name, value in os.environ.items() if not name.startswith("BFO_")}
+    composed = run(TOOLS / "docker-compose", "config", "--format", "json", cwd=ROOT, env=clean)
+    services = json.loads(composed)["services"]
+    published = [(name, port["host_ip"]) for name, service in services.items() for port in service.get("ports", [])]
+    assert published == [("api", "127.0.0.1")]
+    bfo = install(tmp_path, wheel)
+
+    def start(name, redis):
+        given = {name[4:].lower(): value for name, value in services[name]["environment"].items()}
+        settings = given | {"redis_url": redis.url, "port": 0, "workers": 1}
+        return Command(tmp_path / name, *services[name]["command"], program=bfo, **settings)
+
+    options = services["redis"]["command"][1:]
+    with RedisServer(tmp_path, *options) as redis, start("api", redis) as served, start("worker", redis):
+        api = Api(served.wait_for_output(r"ready at (\S+)")[1])
+        assert api.run(**benchmark())["status"] == "succeeded"
+        problem(api.get("/v1/jobs", headers={"Host": "evil.example"}), 403)
+        assert api.get("/v1/jobs", headers={"Host": "api:8000"}).is_success
+        assert "suites" in problem(api.post("/v1/jobs", json=benchmark("bbob-f1")), 422)["detail"]
+        check = json.loads(re.search(r"HEALTHCHECK.*?CMD (.*?)\n", (ROOT / "Dockerfile").read_text(), re.DOTALL)[1])
+        run(bfo[0].with_name(check[0]), *(word.replace("8000", str(api.base_url.port)) for word in check[1:]))
+
+
+@pytest.mark.skipif(not (ROOT / ".git").exists(), reason="needs a git checkout")
+def test_an_install_from_git_serves_a_job(tmp_path):
+    bfo = install(tmp_path, f"git+{ROOT.as_uri()}")
+    with Service(tmp_path / "elsewhere", program=bfo) as service:
+        printed = re.search(r"curl .*", service.output)[0]
+        job = json.loads(run(*shlex.split(printed), "--silent", "--noproxy", "*"))
+        assert service.api.finished(job["id"])["status"] == "succeeded"
+        assert service.api.get("/").headers["content-type"].startswith("text/html")

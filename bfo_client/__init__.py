@@ -1,0 +1,66 @@
+"""The Python client of the optimization service. It talks HTTP only."""
+
+from bfo_client.callback import CallbackApp, CallbackServer, serve_callback
+from bfo_client.clients import AsyncClient, Client
+from bfo_client.documents import (
+    Best,
+    Document,
+    Experiment,
+    ExperimentPage,
+    HistoryPoint,
+    Job,
+    JobPage,
+    Snapshot,
+    Told,
+    Trial,
+    Trials,
+)
+from bfo_client.errors import (
+    ApiError,
+    BfoError,
+    Busy,
+    Conflict,
+    Fault,
+    InvalidRequest,
+    JobFailed,
+    NotFound,
+    ObjectiveError,
+    Unauthorized,
+    UnexpectedAnswer,
+    Unreachable,
+    WaitTimeout,
+)
+from bfo_client.minimizing import Result
+
+__all__ = [
+    "ApiError",
+    "AsyncClient",
+    "Best",
+    "BfoError",
+    "Busy",
+    "CallbackApp",
+    "CallbackServer",
+    "Client",
+    "Conflict",
+    "Document",
+    "Experiment",
+    "ExperimentPage",
+    "Fault",
+    "HistoryPoint",
+    "InvalidRequest",
+    "Job",
+    "JobFailed",
+    "JobPage",
+    "NotFound",
+    "ObjectiveError",
+    "Result",
+    "Snapshot",
+    "Told",
+    "Trial",
+    "Trials",
+    "Unauthorized",
+    "UnexpectedAnswer",
+    "Unreachable",
+    "WaitTimeout",
+    "serve_callback",
+]

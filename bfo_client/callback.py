@@ -1,0 +1,181 @@
+"""A Python function as the endpoint of a `callback` objective."""
+
+import asyncio
+import json
+import logging
+import socket
+import threading
+from collections.abc import Awaitable, Callable, MutableMapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Literal, Self
+
+from bfo_client.errors import ObjectiveError
+from bfo_client.objective import Objective, Outcome
+
+_Message = MutableMapping[str, Any]
+_Receive = Callable[[], Awaitable[_Message]]
+_Send = Callable[[_Message], Awaitable[None]]
+OnError = Literal["stop", "skip"]
+
+_MOST_BODY_BYTES = 64 * 1024 * 1024  # above the largest batch that a job within the default limits sends
+_MOST_CONCURRENCY = 256
+_LONGEST_TIMEOUT_SECONDS = 7 * 86_400
+
+_log = logging.getLogger("bfo_client")
+
+
+class _Refusal(Exception):
+    """Its arguments are a status and a message."""
+
+
+class CallbackApp:
+    """An ASGI app that answers calls of both modes, at any path. `fun` is called as `minimize` calls it.
+
+    With a `secret`, a call without its signature is refused. When `fun` raises, `on_error="stop"` fails the job with
+    the exception's text, and it can be resumed; `"skip"` makes it a failed evaluation. Both log the traceback.
+    """
+
+    def __init__(
+        self,
+        fun: Callable[[Any], Any],
+        *,
+        vectorized: bool = False,
+        constraint_count: int = 0,
+        secret: str | None = None,
+        on_error: OnError = "stop",
+    ) -> None:
+        if on_error not in ("stop", "skip"):
+            raise ValueError(f"on_error is 'stop' or 'skip', not {on_error!r}")
+        if secret == "":
+            raise ValueError("the secret is empty; give one, or None to take unsigned calls")
+        self._fun, self._vectorized, self._constraint_count = fun, vectorized, constraint_count
+        self._secret, self._on_error = secret, on_error
+        self._threads = ThreadPoolExecutor(_MOST_CONCURRENCY)
+
+    def objective(self, url: str, **fields: Any) -> dict[str, Any]:
+        """A job's `objective` for this app at `url`. One point goes in a call, so each value is stored as it comes."""
+        own = {"mode": "batch" if self._vectorized else "single", "constraint_count": self._constraint_count}
+        return {"type": "callback", "url": url, **own, "secret": self._secret, **fields}
+
+    async def __call__(self, scope: _Message, receive: _Receive, send: _Send) -> None:
+        if scope["type"] != "http":
+            return
+        loop = asyncio.get_running_loop()
+        try:
+            if scope["method"] != "POST":
+                raise _Refusal(405, "this is an objective's callback; it takes POST")
+            headers = {name.decode("latin-1"): value.decode("latin-1") for name, value in scope["headers"]}
+            body = await _body(receive)
+            status, reply = 200, await loop.run_in_executor(self._threads, self._answer, headers, body, loop)
+        except _Refusal as refusal:
+            status, reply = refusal.args[0], {"error": refusal.args[1]}
+        content = json.dumps(reply).encode()
+        fields = [(b"content-type", b"application/json"), (b"content-length", b"%d" % len(content))]
+        await send({"type": "http.response.start", "status": status, "headers": fields})
+        await send({"type": "http.response.body", "body": content})
+
+    def _answer(self, headers: dict[str, str], body: bytes, loop: asyncio.AbstractEventLoop) -> dict[str, Any]:
+        if self._secret:
+            _verify(self._secret, headers, body)
+        elif "origin" in headers:
+            raise _Refusal(403, "a web page may not call this function")
+        points, single = _points(body)
+        objective = Objective(self._fun, self._vectorized, self._constraint_count, loop)
+        groups = [points] if self._vectorized else [[point] for point in points]
+        outcomes = [outcome for group in groups for outcome in self._evaluate(objective, group)]
+        values, constraints = [each.value for each in outcomes], [each.constraints for each in outcomes]
+        reply: dict[str, Any] = {"value": values[0]} if single else {"values": values}
+        if self._constraint_count:
+            reply["constraints"] = constraints[0] if single else constraints
+        return reply
+
+    def _evaluate(self, objective: Objective, points: list[Any]) -> list[Outcome]:
+        try:
+            return objective(points)
+        except (Exception, SystemExit) as error:  # noqa: BLE001  (whatever the user's function raises)
+            _log.exception("the objective failed at %.200s", points if self._vectorized else points[0])
+            if self._on_error == "skip" and not isinstance(error, ObjectiveError):
+                return [Outcome(None, [None] * self._constraint_count)] * len(points)
+            # Not a 5xx, which the service would try again for a minute.
+            raise _Refusal(422, f"{type(error).__name__}: {error}") from None
+
+
+async def _body(receive: _Receive) -> bytes:
+    body = bytearray()
+    while True:
+        message = await receive()
+        body += message.get("body", b"")
+        if len(body) > _MOST_BODY_BYTES:
+            raise _Refusal(413, f"the call is larger than {_MOST_BODY_BYTES:,} bytes; set the job's `max_batch`")
+        if not message.get("more_body"):
+            return bytes(body)
+
+
+def _verify(secret: str, headers: dict[str, str], body: bytes) -> None:
+    from standardwebhooks.webhooks import EmptyWebhookSecretError, Webhook, WebhookVerificationError
+
+    try:
+        verifier = Webhook(secret)
+    except (ValueError, EmptyWebhookSecretError):
+        verifier = Webhook(secret.encode())  # as the service reads a secret that is not base64
+    try:
+        verifier.verify(body, headers, json_parse=False)
+    except (WebhookVerificationError, ValueError):
+        raise _Refusal(401, "the signature is missing, wrong or old; give the job this endpoint's `secret`") from None
+
+
+def _points(body: bytes) -> tuple[list[Any], bool]:
+    """The points of a call, and whether it is in `single` mode."""
+    try:
+        call = json.loads(body)
+    except (ValueError, RecursionError):
+        call = None
+    if isinstance(call, dict):
+        points = [call["x"]] if "x" in call else call.get("points")
+        if isinstance(points, list) and points and all(isinstance(point, list | dict) for point in points):
+            return points, "x" in call
+    raise _Refusal(400, 'expected {"x": point} or {"points": [point, ...]}')
+
+
+class CallbackServer:
+    """Serves an app on loopback, in a thread, until it is closed or the process ends."""
+
+    def __init__(self, app: CallbackApp, port: int = 0) -> None:
+        import uvicorn
+
+        listener = socket.create_server(("127.0.0.1", port), backlog=_MOST_CONCURRENCY)
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._app = app
+        self.url = f"http://127.0.0.1:{listener.getsockname()[1]}/"
+        self._server = uvicorn.Server(uvicorn.Config(app, lifespan="off", log_config=None, access_log=False))
+        self._thread = threading.Thread(target=self._server.run, args=([listener],), daemon=True)
+        self._thread.start()
+
+    def objective(self, **fields: Any) -> dict[str, Any]:
+        """A job's `objective`. A call may take a week, so that a long evaluation is not given up and made again."""
+        return self._app.objective(self.url, **{"timeout_seconds": _LONGEST_TIMEOUT_SECONDS} | fields)
+
+    def close(self) -> None:
+        """Finish the calls under way, and stop."""
+        self._server.should_exit = True
+        self._thread.join()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def serve_callback(
+    fun: Callable[[Any], Any],
+    *,
+    vectorized: bool = False,
+    constraint_count: int = 0,
+    secret: str | None = None,
+    on_error: OnError = "stop",
+    port: int = 0,
+) -> CallbackServer:
+    """Serve `fun` as a `CallbackApp` on loopback, for a service on this machine."""
+    app = CallbackApp(fun, vectorized=vectorized, constraint_count=constraint_count, secret=secret, on_error=on_error)
+    return CallbackServer(app, port)

@@ -1,0 +1,201 @@
+"""An operation for each route. The clients turn them into methods, with `session` as `self`."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal
+
+from bfo_client.documents import (
+    Document,
+    Experiment,
+    ExperimentPage,
+    HistoryPoint,
+    Job,
+    JobPage,
+    Snapshot,
+    Told,
+    Trials,
+)
+from bfo_client.objective import number, numbers
+from bfo_client.session import Call, Session, exchange, fetch, once
+from bfo_client.steps import Emitting, Steps
+from bfo_client.tracking import EXPERIMENTS, JOBS, Ref
+
+Fields = Mapping[str, Any]
+
+_PREPARING_SECONDS = 30.0  # the service holds an ask this long while a worker makes the next batch
+
+
+def submit(
+    session: Session, /, request: Fields | None = None, *, idempotency_key: str | None = None, **fields: Any
+) -> Steps[Job]:
+    """Start a job from a request, from keyword fields, or from both: then the keywords win."""
+    return JOBS.create(session, {**(request or {}), **fields}, idempotency_key)
+
+
+def get(session: Session, job: Ref) -> Steps[Job]:
+    """The job as it stands."""
+    return JOBS.get(session, job)
+
+
+def wait(session: Session, job: Ref, timeout: float | None = None) -> Steps[Job]:
+    """The job once it has ended, in whichever way. Raises `WaitTimeout` after `timeout` seconds."""
+    return JOBS.wait(session, job, timeout)
+
+
+def watch(session: Session, job: Ref) -> Emitting[Job]:
+    """The job each time it changes, ending with its final state. A broken stream is taken up where it broke."""
+    return JOBS.watch(session, job)
+
+
+def list_jobs(session: Session, status: str | None = None, *, limit: int | None = None) -> Emitting[Job]:
+    """Your jobs, newest first, without `request` and `best.x`. Pages are fetched as they are needed."""
+    return JOBS.each(session, status, limit)
+
+
+def page(
+    session: Session, status: str | None = None, *, page_size: int | None = None, page_token: str | None = None
+) -> Steps[JobPage]:
+    """One page of `list`."""
+    return JobPage((yield from JOBS.page(session, status, page_size, page_token)))
+
+
+def history(session: Session, job: Ref, after: int = 0) -> Steps[list[HistoryPoint]]:
+    """The best value, and the colony's mean and spread, at up to 1,000 moments past `after` evaluations."""
+    answer = yield from fetch(session, Call("GET", JOBS.path(job, "/history"), query={"after": after}), "points")
+    return [HistoryPoint(point) for point in answer["points"]]
+
+
+def colony(session: Session, job: Ref) -> Steps[list[Snapshot]]:
+    """Up to 200 snapshots of the bacteria's positions, for a job of up to 3 variables."""
+    answer = yield from fetch(session, Call("GET", JOBS.path(job, "/colony")), "snapshots")
+    return [Snapshot(snapshot) for snapshot in answer["snapshots"]]
+
+
+def cancel(session: Session, job: Ref) -> Steps[Job]:
+    """Stop the job and keep its best. Harmless on a finished one."""
+    return JOBS.cancel(session, job)
+
+
+def resume(
+    session: Session,
+    job: Ref,
+    stop: Fields | None = None,
+    *,
+    objective: Fields | None = None,
+    idempotency_key: str | None = None,
+) -> Steps[Job]:
+    """A new job that goes on from a finished one. `stop` replaces its rules, and `objective` its callback."""
+    body = {"stop": stop, "objective": objective}
+    return JOBS.call(session, Call("POST", JOBS.path(job, "/resume"), body, headers=once(idempotency_key)))
+
+
+def delete(session: Session, job: Ref) -> Steps[None]:
+    """Stop the job and erase it."""
+    return JOBS.delete(session, job)
+
+
+def ask(
+    session: Session, job: Ref, count: int = 1, *, lease_seconds: float = 300.0, wait_seconds: float = 0.0
+) -> Steps[Trials]:
+    """Up to `count` points to evaluate. While all are out with others, wait up to `wait_seconds` for more."""
+    body = {"count": count, "lease_seconds": lease_seconds, "wait_seconds": wait_seconds}
+    call = Call("POST", JOBS.path(job, "/ask"), body, headers=once(None))
+    call.held_seconds = max(wait_seconds, _PREPARING_SECONDS)
+    return Trials((yield from fetch(session, call, "trials")))
+
+
+def tell(session: Session, job: Ref, results: Iterable[Fields] | Fields, *, patience: float = 0.0) -> Steps[Told]:
+    """Report `[{"id", "value", "constraints"}, …]` or `{id: value}`. None, NaN and infinities are failed evaluations.
+
+    `patience` adds seconds to the client's retries, for values that were dear.
+    """
+    if isinstance(results, Mapping):
+        results = [results] if "id" in results else [{"id": name, "value": value} for name, value in results.items()]
+    readers = {"value": number, "constraints": numbers}
+    listed = [
+        {name: readers[name](given) if name in readers else given for name, given in result.items()}
+        for result in results
+    ]
+    call = Call("POST", JOBS.path(job, "/tell"), {"results": listed}, extra_patience=patience)
+    return Told((yield from fetch(session, call, "accepted")))
+
+
+def _catalog(session: Session, name: str) -> Steps[list[Document]]:
+    answer = yield from fetch(session, Call("GET", f"/v1/{name}"), name)
+    return [Document(entry) for entry in answer[name]]
+
+
+def variants(session: Session) -> Steps[list[Document]]:
+    """Each optimizer, with its source and the schema of its parameters."""
+    return _catalog(session, "variants")
+
+
+def benchmarks(session: Session) -> Steps[list[Document]]:
+    """Each test function, with its bounds and its known optimum."""
+    return _catalog(session, "benchmarks")
+
+
+def presets(session: Session) -> Steps[list[Document]]:
+    """The papers' experiments."""
+    return _catalog(session, "presets")
+
+
+def ready(session: Session) -> Steps[Document]:
+    """The count of live `workers`, once the service and its store answer."""
+    return Document((yield from fetch(session, Call("GET", "/readyz"), "workers")))
+
+
+def submit_experiment(
+    session: Session, /, request: Fields | None = None, *, idempotency_key: str | None = None, **fields: Any
+) -> Steps[Experiment]:
+    """Start an experiment from a request, from keyword fields such as `preset`, or from both."""
+    return EXPERIMENTS.create(session, {**(request or {}), **fields}, idempotency_key)
+
+
+def get_experiment(session: Session, experiment: Ref) -> Steps[Experiment]:
+    """The experiment as it stands."""
+    return EXPERIMENTS.get(session, experiment)
+
+
+def wait_experiment(session: Session, experiment: Ref, timeout: float | None = None) -> Steps[Experiment]:
+    """The experiment once it has ended, in whichever way. Raises `WaitTimeout` after `timeout` seconds."""
+    return EXPERIMENTS.wait(session, experiment, timeout)
+
+
+def watch_experiment(session: Session, experiment: Ref) -> Emitting[Experiment]:
+    """The experiment each time it changes, ending with its final state."""
+    return EXPERIMENTS.watch(session, experiment)
+
+
+def list_experiments(session: Session, status: str | None = None, *, limit: int | None = None) -> Emitting[Experiment]:
+    """Your experiments, newest first, without `request`."""
+    return EXPERIMENTS.each(session, status, limit)
+
+
+def experiment_page(
+    session: Session, status: str | None = None, *, page_size: int | None = None, page_token: str | None = None
+) -> Steps[ExperimentPage]:
+    """One page of `list_experiments`."""
+    return ExperimentPage((yield from EXPERIMENTS.page(session, status, page_size, page_token)))
+
+
+def cancel_experiment(session: Session, experiment: Ref) -> Steps[Experiment]:
+    """Stop the experiment and keep the runs that have ended."""
+    return EXPERIMENTS.cancel(session, experiment)
+
+
+def delete_experiment(session: Session, experiment: Ref) -> Steps[None]:
+    """Stop the experiment and erase it."""
+    return EXPERIMENTS.delete(session, experiment)
+
+
+def report(session: Session, experiment: Ref) -> Steps[Document]:
+    """The statistics of the runs that have ended. `cells` and `comparisons` are lists of plain dicts."""
+    return Document((yield from fetch(session, Call("GET", EXPERIMENTS.path(experiment, "/report")), "cells")))
+
+
+def report_text(
+    session: Session, experiment: Ref, format: Literal["markdown", "csv", "latex", "json"] = "markdown"
+) -> Steps[str]:
+    """The report as the text of a file."""
+    call = Call("GET", EXPERIMENTS.path(experiment, "/report"), query={"format": format})
+    return (yield from exchange(session, call)).text

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from bfo_engine.driver import Run
+from bfo_engine.driver import Best, Run
 from bfo_engine.errors import InvalidRequest
 from bfo_jobs.documents import document
 from bfo_jobs.endings import error_json, failure_of, progress_fields
@@ -13,11 +13,13 @@ from bfo_jobs.failure import JobFailure
 from bfo_jobs.json_text import encode
 from bfo_jobs.outgoing.callback import Callback
 from bfo_jobs.outgoing.calling import Backoff, Calling, Oversight
-from bfo_jobs.replies import Replies
+from bfo_jobs.replies import Replies, Reply, Tally
 from bfo_jobs.request import CallbackObjective, ExternalObjective, JobRequest
 from bfo_jobs.settings import Settings
 from bfo_jobs.store.layout import id_of, new_ref
 from bfo_jobs.submission import planned_fields
+
+Progress = Callable[[dict[str, Any]], None]
 
 _REPORT_SECONDS = 0.25
 
@@ -37,46 +39,68 @@ class LocalJob:
         self.run = Run(request.plan(settings.limits))
         self._fields = planned_fields(self.run.plan, self._settings)
         self._fields |= {"ref": self._ref, "status": "running", "created_at": _now(), "started_at": _now()}
+        self._cancelled = False
+        self._replied = Tally(0, 0, None)  # of a callback, whose replies the run takes only in order
 
-    def finish(self, on_progress: Callable[[dict[str, Any]], None] = lambda job: None) -> dict[str, Any]:
-        """Run to the end, or to Ctrl-C, which cancels. Returns the job as the service would show it."""
+    def cancel(self) -> None:
+        """Make `finish` return within a moment, with the best so far. Safe in a signal handler or another thread."""
+        self._cancelled = True
+
+    def finish(self, on_progress: Progress = lambda job: None) -> dict[str, Any]:
+        """Run to the end, or to `cancel`. Returns the job as the service would show it."""
+        run = self.run
         try:
-            for_a_while = self._stepper()
-            while self.run.stop_reason is None:
+            for_a_while = self._stepper(on_progress)
+            while run.stop_reason is None and not self._cancelled:
                 for_a_while()
                 on_progress(self._document())
-            if failure := failure_of(self.run):
+            if failure := failure_of(run):
                 raise failure
-            self._fields["status"] = "succeeded"
+            cancelled = {"status": "cancelled", "stop_reason": "cancelled"}
+            self._fields |= {"status": "succeeded"} if run.stop_reason else cancelled
         except JobFailure as failure:
             self._fields |= {"status": "failed", "error": error_json(failure)}
-        except KeyboardInterrupt:
-            self._fields |= {"status": "cancelled", "stop_reason": "cancelled"}
         self._fields["finished_at"] = _now()
         return self._document()
 
-    def _stepper(self) -> Callable[[], None]:
+    def _stepper(self, on_progress: Progress) -> Callable[[], None]:
         run, objective = self.run, self.run.plan.objective
         if not isinstance(objective, CallbackObjective):
             evaluate = run.plan.evaluator()
             return lambda: run.advance(evaluate, _REPORT_SECONDS)
         callback = Callback(objective, id_of(self._ref), self._settings.max_reply_bytes)
-        replies, backoff = Replies(run, {}), Backoff()
+        replies, backoff, reported_at = Replies(run, {}), Backoff(), time.monotonic()
+
+        def count(first: int, group: list[Reply], tally: Tally) -> None:
+            nonlocal reported_at
+            evaluations, failures, best = self._replied
+            best = self._better(best, tally.best)
+            self._replied = Tally(evaluations + tally.evaluations, failures + tally.failures, best)
+            if time.monotonic() - reported_at >= _REPORT_SECONDS:  # calls in flight can stretch a step for hours
+                reported_at = time.monotonic()
+                on_progress(self._document())
 
         def call() -> None:
             nonlocal backoff
-            calling = Calling(run, replies, callback, self._settings.address_policy, backoff, Oversight())
+            oversight = Oversight(on_replies=count, abandoned=lambda: self._cancelled)
+            calling = Calling(run, replies, callback, self._settings.address_policy, backoff, oversight)
             calling.advance(_REPORT_SECONDS)
             backoff = calling.backoff
-            time.sleep(calling.delay)
+            while calling.delay and not self._cancelled:
+                time.sleep(min(calling.delay, _REPORT_SECONDS))
 
         return call
 
+    def _better(self, *candidates: Best | None) -> Best | None:
+        sign = self.run.plan.sign
+        return min(filter(None, candidates), key=lambda best: (best.violation, sign * best.value), default=None)
+
     def _document(self) -> dict[str, Any]:
-        run = self.run
+        run, replied = self.run, self._replied
         fields = progress_fields(run) | self._fields
-        fields |= {"evaluations": run.evaluations, "failures": run.failed_evaluations}
-        if best := run.best:
+        fields["evaluations"] = max(run.evaluations, replied.evaluations)
+        fields["failures"] = max(run.failed_evaluations, replied.failures)
+        if best := self._better(run.best, replied.best):
             fields |= {"best_value": best.value, "best_violation": best.violation, "best_x": encode(best.x)}
         job: dict[str, Any] = json.loads(document({name: str(value).encode() for name, value in fields.items()}))
         return job

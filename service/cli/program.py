@@ -1,0 +1,155 @@
+"""Any program as the objective: a point goes to its standard input as JSON, and the value comes from its output."""
+
+import contextlib
+import json
+import math
+import os
+import re
+import signal
+import subprocess
+import tempfile
+import threading
+from typing import IO, Any
+
+from bfo_engine.names import quote
+from service.cli.exits import CommandError, Exit
+from service.cli.terminal import say
+
+_TAIL_BYTES = 256 * 1024
+_CANNOT_START = (126, 127)  # the shell's statuses
+_MOST_REPORTS = 20
+_NUMBER = re.compile(r"[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)([ed][-+]?[0-9]+)?|nan|inf|infinity)|null", re.IGNORECASE)
+_COLOURS = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
+
+
+class _Failed(Exception):
+    """One evaluation gave no value."""
+
+
+class Program:
+    """Called from several threads at once, as `Client.evaluate` calls a function."""
+
+    def __init__(self, command: str, constraint_count: int, timeout: float | None, give_up_after: int) -> None:
+        self._command, self._constraint_count = command, constraint_count
+        self._timeout, self._give_up_after = timeout, give_up_after
+        self._lock = threading.RLock()  # a signal handler takes it too
+        self._running: set[subprocess.Popen[bytes]] = set()
+        self._failures = 0
+        self._has_worked = self._stopped = False
+
+    def __call__(self, x: Any) -> Any:
+        point = json.dumps(x if isinstance(x, dict) else x.tolist())
+        try:
+            value, *constraints = read_output(self._run(point), self._constraint_count)
+        except _Failed as failure:
+            self._report(point, failure)
+            return None
+        self._has_worked = True
+        return (value, constraints) if self._constraint_count else value
+
+    def stop(self) -> None:
+        """Kill the runs under way. They count as never made, not as failed."""
+        with self._lock:
+            self._stopped = True
+            for process in self._running:
+                _kill(process)
+
+    def _run(self, point: str) -> str:
+        # Files, not pipes: a program may write gigabytes, never read, or leave a child that holds its output open.
+        with tempfile.TemporaryFile() as given, tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as errors:
+            given.write(point.encode() + b"\n")
+            given.seek(0)
+            with self._lock:
+                self._check_not_stopped()
+                # A session of its own, so that Ctrl-C lets it finish and a timeout reaches its children.
+                process = subprocess.Popen(
+                    self._command, shell=True, stdin=given, stdout=out, stderr=errors, start_new_session=True
+                )
+                self._running.add(process)
+            status = self._wait(process)
+            self._check_not_stopped()
+            if status == 0:
+                return _tail(out)
+            said = _last_line(_tail(errors)) or _last_line(_tail(out))
+        if status in _CANNOT_START and not self._has_worked:
+            raise CommandError(f"the command cannot start: {said[:300]}", Exit.FAILED)
+        if status is None:
+            raise _Failed(f"it was killed after the timeout of {self._timeout:g} s")
+        ending = f"it exited with status {status}" if status > 0 else f"it was killed by signal {-status}"
+        raise _Failed(f"{ending}: {said[:300]}" if said else ending)
+
+    def _wait(self, process: subprocess.Popen[bytes]) -> int | None:
+        try:
+            return process.wait(self._timeout)
+        except subprocess.TimeoutExpired:
+            _kill(process)
+            process.wait()
+            return None
+        finally:
+            with self._lock:
+                self._running.discard(process)
+
+    def _check_not_stopped(self) -> None:
+        if self._stopped:
+            raise CommandError("stopped", Exit.INTERRUPTED)
+
+    def _report(self, point: str, failure: _Failed) -> None:
+        with self._lock:
+            self._failures += 1
+            if not self._has_worked and 0 < self._give_up_after <= self._failures:
+                raise CommandError(
+                    f"the command failed at each of its first {self._give_up_after} points; the last time, {failure}. "
+                    "If that is to be expected, raise --give-up-after",
+                    Exit.FAILED,
+                )
+            if self._failures <= _MOST_REPORTS:
+                say(f"The evaluation at {point[:100]}{'...' * (len(point) > 100)} failed: {failure}")
+            if self._failures == _MOST_REPORTS:
+                say("Further failures are only counted.")
+
+
+def _kill(process: subprocess.Popen[bytes]) -> None:
+    with contextlib.suppress(ProcessLookupError, PermissionError):
+        if hasattr(os, "killpg"):
+            os.killpg(process.pid, signal.SIGKILL)
+        else:
+            process.kill()
+
+
+def _tail(file: IO[bytes]) -> str:
+    file.seek(max(file.seek(0, os.SEEK_END) - _TAIL_BYTES, 0))
+    return _COLOURS.sub("", file.read().decode("utf-8-sig", "replace"))
+
+
+def _last_line(text: str) -> str:
+    return (text.strip().splitlines() or [""])[-1].strip()
+
+
+def read_output(text: str, constraint_count: int) -> list[float]:
+    """The value and then the constraints, from the end of the output. A number inside a log line is never taken."""
+    line = _last_line(text)
+    words = _members(text) if line.endswith("}") else line.split()
+    if constraint_count and len(words) == 1:
+        words = words[0].split(",")  # never without constraints: 1,5 may be a decimal comma
+    words = [word.removesuffix(",") for word in words]
+    if words and all(map(_NUMBER.fullmatch, words)):
+        numbers = [float(word.lower().replace("null", "nan").replace("d", "e")) for word in words]
+        if len(numbers) == 1 + constraint_count or (len(numbers) == 1 and not math.isfinite(numbers[0])):
+            return numbers
+        raise _Failed(
+            f"it printed {len(numbers)} numbers, but the job takes a value and {constraint_count} constraints"
+        )
+    expected = f"the value and {constraint_count} constraints" if constraint_count else "a number"
+    came = f"its output ends with {quote(line)}" if line else "it printed nothing"
+    raise _Failed(f'{came}; expected {expected} on the last line, or JSON with a "value"')
+
+
+def _members(text: str) -> list[str]:
+    """The numbers of the JSON object that ends the output, on one line or on several."""
+    for start in reversed([found.start() for found in re.finditer(r"^[ \t]*\{", text, re.MULTILINE)][-100:]):
+        with contextlib.suppress(ValueError, RecursionError, KeyError):
+            reply = json.loads(text[start:])
+            constraints = [] if reply.get("constraints") is None else reply["constraints"]
+            listed = [reply["value"], *(constraints if isinstance(constraints, list) else [constraints])]
+            return [json.dumps(each).strip('"') for each in listed]
+    return []

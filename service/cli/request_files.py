@@ -1,0 +1,77 @@
+"""Reading a request from a file or standard input, as people really save it."""
+
+import datetime
+import json
+import re
+import sys
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from bfo_engine.names import quote
+from bfo_jobs import json_text
+from service.cli.exits import CommandError
+
+MOST_BYTES = 16 * 1024 * 1024
+
+_BY_SUFFIX = {".json": "JSON", ".yaml": "YAML", ".yml": "YAML", ".toml": "TOML"}
+_FIRST_LINE = re.compile(r"^[ \t]*([^\s#].*)", re.MULTILINE)
+_TOML_LINE = re.compile(r"""\[\[?[ \t]*[A-Za-z][\w. -]*\]|[\w"'.-][\w"'. -]*=""")
+
+
+def read_request(path: str) -> dict[str, Any]:
+    """`-` is standard input. The format is the suffix's, or else the one that the first line is in."""
+    source = "standard input" if path == "-" else path
+    if path == "-":
+        data = sys.stdin.buffer.read(MOST_BYTES + 1) if sys.stdin else b""
+    else:
+        with open(path, "rb") as file:
+            data = file.read(MOST_BYTES + 1)
+    if len(data) > MOST_BYTES:
+        raise CommandError(f"{source} is larger than the limit of {MOST_BYTES:,} bytes")
+    text = _text(data, source)
+    if not (first := _FIRST_LINE.search(text)):
+        raise CommandError(f"{source} is empty; expected a request as JSON, YAML or TOML")
+    guess = "TOML" if _TOML_LINE.match(first[1]) else "JSON" if first[1][0] in "{[" else "YAML"
+    form = _BY_SUFFIX.get(Path(path).suffix.lower(), guess)
+    try:
+        request = _decode(text, form)
+    except ValueError as error:
+        raise CommandError(f"{source} is not valid {form}: {error}") from None
+    if not isinstance(request, dict):
+        raise CommandError(f"{source} holds {quote(request)}; expected a request's fields, as JSON, YAML or TOML")
+    return request
+
+
+def _text(data: bytes, source: str) -> str:
+    try:
+        text = data.decode(json.detect_encoding(data))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise CommandError(f"line {line} of {source} is not valid {error.encoding.upper()}; save it as UTF-8") from None
+    # Some tools add a second byte-order mark, and DOS ones end a file with Ctrl-Z.
+    return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a\0"))
+
+
+def _decode(text: str, form: str) -> object:
+    if form == "JSON":
+        return json_text.decode(text.encode())
+    if form == "YAML":
+        from service.cli import yaml_text
+
+        return yaml_text.decode(text)
+    try:
+        return _without_dates(tomllib.loads(text))
+    except RecursionError:
+        raise ValueError("it is nested too deeply") from None
+
+
+def _without_dates(value: object) -> object:
+    match value:
+        case dict():
+            return {name: _without_dates(member) for name, member in value.items()}
+        case list():
+            return [_without_dates(item) for item in value]
+        case datetime.date() | datetime.time():
+            return value.isoformat()
+    return value

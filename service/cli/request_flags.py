@@ -1,0 +1,153 @@
+"""Flags that make a simple request, or override a file's. The service checks the values, so its messages apply."""
+
+import re
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import typer
+
+from bfo_engine import names
+from service.cli.exits import CommandError
+from service.cli.options import option
+
+Request = dict[str, Any]
+
+
+def member(request: Request, name: str) -> Any:
+    """A field, in whichever spelling the file has it."""
+    return request.get(names.match(name, request) or name)
+
+
+def drop(request: Request, name: str) -> None:
+    request.pop(names.match(name, request) or name, None)
+
+
+def override(request: Request, **fields: Any) -> None:
+    """Set those of `fields` that are given. A dict is merged into the file's."""
+    for name, value in fields.items():
+        if value is None or value in ({}, []):
+            continue
+        if isinstance(value, dict) and isinstance(held := member(request, name), dict):
+            for key in value:
+                drop(held, key)
+            value = held | value
+        drop(request, name)
+        request[name] = value
+
+
+@dataclass
+class StopFlags:
+    max_evaluations: Annotated[str | None, option("N", "Stop after this many, such as 1e5.")] = None
+    max_seconds: Annotated[str | None, option("SECONDS", "Stop after running this long.")] = None
+    target: Annotated[str | None, option("VALUE", "Stop at a value this good.")] = None
+    stall_evaluations: Annotated[str | None, option("N", "Stop after this many without a better point.")] = None
+
+    @property
+    def rules(self) -> Request:
+        return {name: _value(text) for name, text in vars(self).items() if text is not None}
+
+
+@dataclass
+class RequestFlags:
+    formula: Annotated[str | None, option("TEXT", 'The objective, such as "(x[0]-1)^2 + x[1]^2".')] = None
+    benchmark: Annotated[str | None, option("NAME", "A built-in objective, such as rastrigin.")] = None
+    bounds: Annotated[
+        list[str] | None, option("LOW:HIGH", "One for all variables, or one each: --bounds=-5:5,0:1.")
+    ] = None
+    dimension: Annotated[str | None, option("N", "The number of variables.")] = None
+    variable: Annotated[
+        list[str] | None,
+        option("NAME=RANGE", "In place of bounds: kp=0:9, rate=1e-4:1:log, n=1:9:integer, steel=a,b. Repeatable."),
+    ] = None
+    constraint: Annotated[list[str] | None, option("TEXT", 'Such as "x[0] + x[1] <= 3". Repeatable.')] = None
+    maximize: Annotated[
+        bool | None, typer.Option("--maximize/--minimize", help="The direction.", show_default=False)
+    ] = None
+    variant: Annotated[str | None, option("NAME", "The optimizer, such as pbfo.")] = None
+    parameter: Annotated[
+        list[str] | None, option("NAME=VALUE", "One of the variant's: population=50. Repeatable.", "--parameter", "-p")
+    ] = None
+    seed: Annotated[str | None, option("N", "Makes the run repeatable.")] = None
+    name: Annotated[str | None, option("TEXT", "A label of your own.")] = None
+
+    def apply(self, request: Request) -> None:
+        if self.formula is not None and self.benchmark is not None:
+            raise CommandError("give --formula or --benchmark, not both")
+        if self.bounds and self.variable:
+            raise CommandError("give --bounds or --variable, not both")
+        if self.formula is not None:
+            set_objective(request, "expression", formula=self.formula)
+        if self.benchmark is not None:
+            set_objective(request, "benchmark", name=self.benchmark)
+        self._apply_space(request)
+        override(
+            request,
+            dimension=_value(self.dimension),
+            constraints=self.constraint,
+            direction=None if self.maximize is None else "maximize" if self.maximize else "minimize",
+            variant=self.variant,
+            parameters={name: _value(text) for name, text in map(_assignment, self.parameter or ())},
+            seed=_value(self.seed),
+            name=self.name,
+        )
+
+    def _apply_space(self, request: Request) -> None:
+        pairs = [_pair(text) for listed in self.bounds or () for text in listed.split(",")]
+        if not (pairs or self.variable):
+            return
+        listed = member(request, "variables") or member(request, "bounds")
+        dimension = member(request, "dimension")
+        if isinstance(listed, list) and listed and isinstance(listed[0], list | dict):
+            dimension = len(listed)
+        for name in ("bounds", "variables", "dimension"):
+            drop(request, name)
+        if len(pairs) == 1:
+            override(request, bounds=pairs[0], dimension=dimension)
+        else:
+            override(request, bounds=pairs, variables=[_variable(text) for text in self.variable or ()])
+
+
+def set_objective(request: Request, kind: str, **fields: Any) -> None:
+    """The file's other fields of the objective stay if it is of this kind."""
+    held = member(request, "objective")
+    if not (isinstance(held, dict) and names.match(str(member(held, "type")), [kind])):
+        drop(request, "objective")
+    override(request, objective={"type": kind} | {name: value for name, value in fields.items() if value is not None})
+
+
+def _value(text: str | None) -> Any:
+    """A number, true or false, a list in brackets, or else the text."""
+    from service.cli import yaml_text
+
+    if text is None:
+        return None
+    try:
+        return yaml_text.decode(text) if text.lstrip().startswith(("[", "{")) else yaml_text.scalar(text.strip() or " ")
+    except ValueError as error:
+        raise CommandError(f"{names.quote(text)} cannot be read: {error}") from None
+
+
+def _assignment(text: str) -> tuple[str, str]:
+    name, _, value = text.partition("=")
+    if not (name.strip() and value.strip()):
+        raise CommandError(f"expected NAME=VALUE, but got {names.quote(text)}")
+    return name.strip(), value.strip()
+
+
+def _pair(text: str) -> list[Any]:
+    if text.count(":") != 1:
+        raise CommandError(f"--bounds takes LOW:HIGH, such as --bounds=-5:5, but got {names.quote(text)}")
+    return [_value(end) for end in text.split(":")]
+
+
+def _variable(text: str) -> Request:
+    name, described = _assignment(text)
+    if "," in described and ":" not in described:
+        return {"name": name, "type": "categorical", "choices": [_value(choice) for choice in described.split(",")]}
+    found = re.fullmatch(r"([^:]+):([^:]+)((?::(?:log|int|integer|real))*)", described, re.IGNORECASE)
+    if not found:
+        expected = "NAME=LOW:HIGH, then :integer or :log if wanted, or NAME=CHOICE,CHOICE"
+        raise CommandError(f"--variable takes {expected}; but got {names.quote(text)}")
+    marks = found[3].lower()
+    ends = {"low": _value(found[1]), "high": _value(found[2])}
+    return {"name": name, "type": "integer" if "int" in marks else "real", **ends, "log": "log" in marks}

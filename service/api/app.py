@@ -17,7 +17,8 @@ from service.api.changes import Changes
 from service.api.description import describe
 from service.api.gate import Gate
 from service.api.metrics import Timing
-from service.api.routes import catalog, health, history, jobs, trials
+from service.api.routes import catalog, health, history, jobs, landscape, trials
+from service.dashboard import files
 
 
 def create_app(settings: Settings, changes: Changes) -> FastAPI:
@@ -39,7 +40,7 @@ def create_app(settings: Settings, changes: Changes) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None},
         generate_unique_id_function=lambda route: route.name,
     )
-    for routes in (jobs, trials, history, catalog, health):
+    for routes in (jobs, trials, history, landscape, catalog, health, files):
         app.include_router(routes.router)
     problems.install(app)
     app.add_middleware(Gate, settings=settings)

@@ -1,0 +1,64 @@
+import { get, getSchemas } from "../api.js";
+import { algorithmField } from "../form/algorithm.js";
+import { asJson, asLines, group, readAll, textField } from "../form/fields.js";
+import { objectiveField } from "../form/objective.js";
+import { requestForm } from "../form/request-form.js";
+import { schemaFields } from "../form/schema.js";
+import { spaceField } from "../form/space.js";
+import { card, folded, heading } from "../parts/blocks.js";
+
+function plainFields(schemas) {
+  const { name, seed, direction, constraint_tolerance } = schemas.JobRequest.properties;
+  return {
+    ...schemaFields({ properties: { name, seed, direction, constraint_tolerance } }, ""),
+    constraints: textField({
+      label: "Constraints",
+      pointer: "/constraints",
+      rows: 2,
+      hint: "One a line, with `<=`, `>=` or `==`, such as `x[0] + x[1] <= 3`.",
+      parse: asLines,
+    }),
+    initial_points: textField({
+      label: "Initial points",
+      pointer: "/initial_points",
+      rows: 2,
+      hint: 'Evaluated first. One a line, as `[1, 2]`, or with named variables as `{"x1": 1, "x2": 2}`.',
+      parse: (text) => asLines(text).map(asJson),
+    }),
+    stop: group(schemaFields(schemas.Stop, "/stop"), "pairs"),
+    webhook: group(webhookFields(schemas), "pairs"),
+  };
+}
+
+const webhookFields = (schemas) => ({
+  url: textField({ label: "Webhook URL", pointer: "/webhook/url", hint: "The job is posted here when it ends." }),
+  secret: textField({ label: "Webhook secret", pointer: "/webhook/secret", hint: schemas.Webhook.properties.secret.description }),
+});
+
+export async function newJobPage(page) {
+  const { signal } = page;
+  const loading = [get("v1/variants", signal), get("v1/benchmarks", signal), getSchemas(signal)];
+  const [{ variants }, { benchmarks }, schemas] = await Promise.all(loading);
+  const objective = objectiveField(benchmarks, schemas);
+  const space = spaceField();
+  const algorithm = algorithmField(variants);
+  const plain = plainFields(schemas);
+  const { name, seed, direction, constraints, constraint_tolerance, initial_points, stop, webhook } = plain;
+
+  const suitSpace = () => space.suit(objective.benchmark());
+  objective.node.addEventListener("input", suitSpace);
+  suitSpace();
+
+  const limits = folded("Constraints and initial points", group({ constraints, constraint_tolerance, initial_points }).node);
+  const cards = [
+    card({ title: "Objective" }, objective.node, group({ direction, name }, "pairs").node),
+    card({ title: "Variables" }, space.node, limits),
+    card({ title: "Algorithm" }, algorithm.node),
+    card({ title: "When to stop" }, stop.node, folded("Seed and webhook", group({ seed }, "pairs").node, webhook.node)),
+  ];
+  const read = () => ({ objective: objective.read(), ...space.read(), ...algorithm.read(), ...readAll(plain) });
+  page.show(
+    heading({ title: "New job", back: "jobs", note: "A field that is left empty takes its default." }),
+    requestForm(page, "job", cards, read),
+  );
+}

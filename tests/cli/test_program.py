@@ -1,0 +1,110 @@
+import json
+import math
+import signal
+from pathlib import Path
+
+import psutil
+import pytest
+
+import bfo_engine
+from service.cli.program import Program
+from tests.harness import Command, gone, wait_for
+
+FIRST = "tr -d '[]' | cut -d, -f1"  # the value is the first coordinate
+SPACE = ["--bounds", "0:1,0:1", "--seed", 3, "--variant", "bfo"]
+
+
+def local(**arguments):
+    return bfo_engine.minimize(lambda x: x[0], [(0, 1)] * 2, seed=3, variant="bfo", **arguments)
+
+
+@pytest.mark.parametrize(
+    ("output", "constraint_count", "expected"),
+    [
+        (r"step 1\nloss 9\n0.5\n\n", 0, 0.5),
+        (r"\357\273\277-1.5D+02\r\n", 0, -150.0),
+        (r"\377 10%%\r\033[32m7\033[0m", 0, 7.0),
+        (r'{"step": 1}\n{\n  "value": 2,\n  "extra": {}\n}', 0, 2.0),
+        (r'{"value": 2, "constraints": [-1, 3]}', 2, (2.0, [-1.0, 3.0])),
+        ("2 -1 3", 2, (2.0, [-1.0, 3.0])),
+        ("2,-1", 1, (2.0, [-1.0])),
+        ("Infinity", 0, math.inf),
+    ],
+)
+def test_the_value_comes_from_the_end_of_the_output(output, constraint_count, expected):
+    assert Program(f"printf -- '{output}'", constraint_count, None, 0)({"a": 1}) == expected
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("echo 1; echo no licence >&2; exit 3", "exited with status 3: no licence"),
+        ("echo 1; echo took 12", "ends with 'took 12'"),
+        ("echo 1,5", "ends with '1,5'"),
+        ("echo 1 2", "printed 2 numbers"),
+        ("""echo '{"value": true}'""", "expected a number"),
+        ("true", "printed nothing"),
+        ("kill -9 $$", "signal 9"),
+    ],
+)
+def test_anything_else_is_a_failed_evaluation_that_is_reported(capsys, command, message):
+    assert Program(command, 0, None, 0)({"a": 1}) is None
+    assert message in capsys.readouterr().err
+
+
+def test_a_timeout_kills_the_programs_children_too(tmp_path, capsys):
+    assert Program(f"sleep 600 & echo $! > {tmp_path}/child; wait", 0, 0.5, 0)({"a": 1}) is None
+    assert "timeout of 0.5 s" in capsys.readouterr().err
+    child = int((tmp_path / "child").read_text())
+    wait_for(lambda: not psutil.pid_exists(child) or gone(psutil.Process(child)))
+
+
+def test_a_program_gives_the_local_outcome(bfo):
+    result = bfo(
+        "submit", "--command", f"echo start; {FIRST}", *SPACE, "--max-evaluations", 60, "--parallel", 3, "--json"
+    )
+    assert json.loads(result.stdout)["best"]["x"] == local(max_evaluations=60).x.tolist()
+
+
+def test_constraints_and_names_reach_the_job(bfo):
+    command = """grep -q '{"steel": "a"}' && echo 1 0.5 || echo 2 -1"""
+    result = bfo("submit", "--command", command, "--variable", "steel=a,b", "--constraint-count", 1, "--json")
+    assert json.loads(result.stdout)["best"] == {"x": {"steel": "b"}, "value": 2, "feasible": True, "violation": 0}
+
+
+@pytest.mark.parametrize(
+    ("command", "message", "evaluations"), [("./missing", "cannot start", 0), ("false", "first 10 points", 9)]
+)
+def test_a_command_that_never_works_stops_early(bfo, api, command, message, evaluations):
+    errors = bfo("submit", "--command", command, *SPACE, status=1).stderr
+    assert message in errors
+    job = api.job(errors.split()[2].rstrip("."))
+    assert (job["status"], job["evaluations"]) == ("cancelled", evaluations)
+
+
+def test_it_attaches_to_a_job_and_leaves_it_open(bfo, api):
+    job_id = api.submit(objective={"type": "external"}, bounds=[[0, 1]], stop={"max_evaluations": 1})
+    bfo("submit", "--job", job_id, "--command", "./missing", status=1)
+    assert api.job(job_id)["status"] == "running"
+    job_id = api.submit(objective={"type": "external"}, bounds=[[0, 1]], stop={"max_evaluations": 3})
+    bfo("submit", "--job", job_id, "--command", "echo 4")
+    assert api.job(job_id)["best"]["value"] == 4
+
+
+@pytest.mark.parametrize(("number", "kept"), [(signal.SIGINT, 2), (signal.SIGTERM, 0)])
+def test_ctrl_c_keeps_the_runs_under_way_and_sigterm_kills_them(bfo, api, service, tmp_path, number, kept):
+    slow = f"echo $$ >> started; while [ ! -e go ]; do sleep 0.02; done; {FIRST}"
+    arguments = ["submit", "--command", slow, *SPACE, "--max-evaluations", 6, "--parallel", 2]
+    with Command(tmp_path, *arguments, url=service.url) as command:
+        started = Path("started")
+        wait_for(lambda: started.exists() and len(started.read_text().split()) == 2)
+        command.process.send_signal(number)
+        if kept:
+            command.wait_for_output("Ctrl-C again")
+            Path("go").touch()
+        assert command.process.wait(60) == 130
+    assert not any(psutil.pid_exists(int(word)) for word in started.read_text().split())
+    job = api.job(command.wait_for_output(r"bfo resume (\w+) --command")[1])
+    assert (job["status"], job["evaluations"], job["failed_evaluations"]) == ("cancelled", kept, 0)
+    resumed = json.loads(bfo("resume", job["id"], "--command", FIRST, "--json").stdout)
+    assert resumed["best"]["value"] == local(max_evaluations=6).fun

@@ -34,7 +34,7 @@ def progress_bar(wanted: bool | None = None) -> Iterator[Show | None]:
     from rich import progress
     from rich.console import Console
 
-    console = Console(stderr=True)
+    console = Console(stderr=True, soft_wrap=True)
     bar = progress.Progress(
         progress.SpinnerColumn(),
         progress.BarColumn(bar_width=20),

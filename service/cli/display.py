@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import textwrap
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
@@ -11,7 +12,8 @@ from service.cli.terminal import show, show_json, show_table
 
 State = Mapping[str, Any]
 
-_MOST_COORDINATES = 30
+_MOST_COORDINATES = 50
+_POINT_WIDTH = 66
 _HISTORY_COLUMNS = ("evaluations", "best", "mean", "spread")
 
 
@@ -42,11 +44,12 @@ def _with_failures(count: str, failed: int) -> str:
 def _point(x: Any) -> list[tuple[str, str]]:
     """In full precision, so that it can be copied."""
     if isinstance(x, dict):
-        lines = [f"{name} = {json.dumps(value, ensure_ascii=False)}" for name, value in x.items()]
+        lines = [f"{name} = {json.dumps(value, ensure_ascii=False)}" for name, value in x.items()][:_MOST_COORDINATES]
     else:
-        lines = [json.dumps(x)] if len(x) <= 3 else [f"x[{index}] = {value!r}" for index, value in enumerate(x)]
-    if len(lines) > _MOST_COORDINATES:
-        lines[_MOST_COORDINATES:] = [f"and {len(lines) - _MOST_COORDINATES:,} more; --json gives them all"]
+        lines = textwrap.wrap(json.dumps(x[:_MOST_COORDINATES]), _POINT_WIDTH, subsequent_indent=" ")
+    if len(x) > _MOST_COORDINATES:
+        lines[-1] = lines[-1].removesuffix("]")
+        lines.append(f"and {len(x) - _MOST_COORDINATES:,} more; --json gives them all")
     return [("" if index else "at", line) for index, line in enumerate(lines)]
 
 

@@ -48,9 +48,9 @@ def follow(client: "Client", state: _State, report: Callable[[_State], None] | N
                     report(state)
     except (Exception, KeyboardInterrupt) as error:
         if not isinstance(error, NotFound):
-            error.add_note(
-                f"It goes on. Follow it with `bfo watch {state.id}`, or stop it with `bfo cancel {state.id}`."
-            )
+            error.add_note("It goes on. To follow it again, or to stop it:")
+            error.add_note(f"  bfo watch {state.id}")
+            error.add_note(f"  bfo cancel {state.id}")
         raise
     return state
 

@@ -47,7 +47,6 @@ class ProgramFlags:
 
     def evaluate(self, client: "Client", job: "Job", *, attached: bool = False) -> "Job":
         """Until the job ends. If this command ends first, it cancels the job, unless it only `attached` to it."""
-        from bfo_client import BfoError, Unreachable
         from bfo_client.progress import progress_bar
         from service.cli.program import Program
 
@@ -70,17 +69,25 @@ class ProgramFlags:
                     job, program, workers=self.parallel, executor=threads, lease_seconds=lease, on_progress=show
                 )
         except BaseException as error:
-            flags = shlex.join(["--command", self.command, *self._words()])
-            advice = f"The job waits. Go on with: bfo submit --job {job.id} {flags}"
-            if not (attached or isinstance(error, Unreachable)):
-                with contextlib.suppress(BfoError):
-                    client.cancel(job)
-                    advice = f"The job is cancelled, and its values are kept. Go on with: bfo resume {job.id} {flags}"
-                    if isinstance(error, CommandError):  # it never worked, so there is nothing to go on from
-                        advice = "The job is cancelled."
-            if isinstance(error, Unreachable) or not isinstance(error, BfoError):
-                error.add_note(advice)
+            for line in self._leave(client, job, error, attached):
+                error.add_note(line)
             raise
         finally:
             program.stop()
             threads.shutdown()
+
+    def _leave(self, client: "Client", job: "Job", cause: BaseException, attached: bool) -> list[str]:
+        """Returns the lines that say how to go on."""
+        from bfo_client import ApiError, BfoError, Busy, Unreachable
+
+        away = isinstance(cause, Unreachable | Busy)
+        if isinstance(cause, ApiError) and not away:
+            return []
+        flags = shlex.join(["--command", self.command or "", *self._words()])
+        if not (attached or away):
+            with contextlib.suppress(BfoError):
+                client.cancel(job)
+                if isinstance(cause, CommandError):  # it never worked, so there is nothing to go on from
+                    return ["The job is cancelled."]
+                return ["The job is cancelled, and its values are kept. To go on:", f"  bfo resume {job.id} {flags}"]
+        return ["The job is still open. To go on:", f"  bfo submit --job {job.id} {flags}"]

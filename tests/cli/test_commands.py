@@ -177,8 +177,8 @@ def test_help_and_the_http_commands_load_nothing_heavy(service):
     code = """
 import sys
 from service.cli import app
-for arguments in (["--help"], ["--version"], ["submit", "--benchmark", "sphere", "-p", "population=9", "--wait"], ["list"]):
-    assert not app(arguments, standalone_mode=False)
+for line in ("--help", "--version", "submit --benchmark sphere -p population=9 --wait", "list"):
+    assert not app(line.split(), standalone_mode=False)
 print("loaded:", *{"numba", "celery", "numpy", "redis", "fastapi"} & set(sys.modules))
 """
     output = subprocess.check_output([sys.executable, "-c", code], env=environment(url=service.url), text=True)

@@ -22,6 +22,7 @@ from bfo_jobs.request import OBJECTIVE_SECRETS, CallbackObjective, JobRequest
 __all__ = ["Design", "ExperimentRequest", "make_design"]
 
 MOST_CELLS = 10_000
+MOST_WITH_FORMULAS = 40
 _FORMULAS_AT_FULL_LENGTH = 5
 
 
@@ -83,7 +84,8 @@ def make_design(body: object, limits: Limits, most_runs: int) -> Design:
         if not getattr(request, field):
             raise InvalidRequest.at(f"/{field}", "list at least one, or name a `preset`")
     sweep = respelt_sweep(request)
-    _check_size(request, count_entrants(request.contenders, sweep), limits, most_runs)
+    _check_size(request, count_entrants(request.contenders, sweep), most_runs)
+    _check_formulas(request.problems, limits)
     _check_stops(request, limits)
 
     plans = [_plan(problem, index, limits) for index, problem in enumerate(request.problems)]
@@ -119,7 +121,7 @@ def _with_preset(request: ExperimentRequest) -> ExperimentRequest:
     return preset.model_copy(update=given)
 
 
-def _check_size(request: ExperimentRequest, entrants: int, limits: Limits, most_runs: int) -> None:
+def _check_size(request: ExperimentRequest, entrants: int, most_runs: int) -> None:
     cells = entrants * len(request.problems)
     if cells * request.runs > most_runs:
         raise InvalidRequest.at(
@@ -132,8 +134,19 @@ def _check_size(request: ExperimentRequest, entrants: int, limits: Limits, most_
             "/sweep" if request.sweep else "/problems",
             f"contenders × swept values × problems is {cells:,}, past the limit of {MOST_CELLS:,}; ask for fewer",
         )
-    length = sum(len(text) for problem in request.problems for text in problem.constraints)
-    length += sum(len(p.objective.formula) for p in request.problems if isinstance(p.objective, ExpressionObjective))
+
+
+def _check_formulas(problems: list[ExperimentProblem], limits: Limits) -> None:
+    """Bounds the time that compiling them takes."""
+    formulas = [
+        problem.constraints
+        + ([problem.objective.formula] if isinstance(problem.objective, ExpressionObjective) else [])
+        for problem in problems
+    ]
+    if (count := sum(map(bool, formulas))) > MOST_WITH_FORMULAS:
+        detail = f"{count} have formulas, past the limit of {MOST_WITH_FORMULAS}; split the experiment"
+        raise InvalidRequest.at("/problems", detail)
+    length = sum(len(text) for texts in formulas for text in texts)
     if length > (most := _FORMULAS_AT_FULL_LENGTH * limits.formula_length):
         detail = f"their formulas have {length:,} characters, past the limit of {most:,}; split the experiment"
         raise InvalidRequest.at("/problems", detail)

@@ -131,6 +131,7 @@ def contender(variant="bfo", **fields):
         ({"problems": [SPHERE | {"constraints": ["y < 1"]}]}, "/problems/0/constraints/0", "y"),
         ({"problems": [{"objective": {"type": "External"}}]}, "/problems/0/objective/type", "callback"),
         ({"problems": [{"objective": FORMULA | {"formula": "1" * 20_000}}] * 6}, "/problems", "120,000"),
+        ({"problems": [{"objective": FORMULA}] * 41}, "/problems", "41 have formulas"),
     ],
 )
 def test_a_mistake_is_pointed_at(fields, pointer, words):

@@ -1,0 +1,1 @@
+"""Measurements of the product, which are too slow for the tests."""

@@ -6,6 +6,7 @@ exception. `drive` performs the steps by blocking, and `drive_async` by awaiting
 
 import asyncio
 import concurrent.futures
+import inspect
 import time
 from collections.abc import AsyncGenerator, AsyncIterator, Collection, Generator, Iterator
 from dataclasses import dataclass
@@ -23,8 +24,8 @@ class Send:
     request: httpx.Request
 
 
-class ReadLine:
-    """Gives the next line of the latest response, or None at its end."""
+class Read:
+    """Gives the next bytes of the latest response, or None at its end."""
 
 
 @dataclass
@@ -47,7 +48,7 @@ class Emit(Generic[Item]):
     item: Item
 
 
-Step = Send | ReadLine | Pause | AwaitAny
+Step = Send | Read | Pause | AwaitAny
 Steps = Generator[Step, Any, Item]
 Emitting = Generator[Step | Emit[Item], Any, None]
 
@@ -68,73 +69,77 @@ class _Cursor(Generic[Item]):
         self._steps = steps
         self.outcome: object = None
 
-    def __iter__(self) -> Iterator[Step | Emit[Item]]:
-        while True:
-            outcome, self.outcome = self.outcome, None
-            try:
-                yield self._steps.throw(outcome) if isinstance(outcome, BaseException) else self._steps.send(outcome)
-            except StopIteration:
-                return
+    def advance(self) -> Step | Emit[Item] | None:
+        outcome, self.outcome = self.outcome, None
+        try:
+            return self._steps.throw(outcome) if isinstance(outcome, BaseException) else self._steps.send(outcome)
+        except StopIteration:
+            return None
+
+    def hand_back(self, error: BaseException) -> bool:
+        """Make `error` the outcome, unless the operation raised it. Ctrl-C too, so that the operation can tidy up."""
+        self.outcome = error
+        return not isinstance(error, GeneratorExit) and inspect.getgeneratorstate(self._steps) != inspect.GEN_CLOSED
 
 
 def drive(http: httpx.Client, steps: Emitting[Item]) -> Generator[Item, None, None]:
     cursor, response = _Cursor(steps), httpx.Response(204)
-    lines: Iterator[str] = iter(())
-    try:
-        for step in cursor:
-            if isinstance(step, Emit):
-                yield step.item
-                continue
-            try:
-                match step:
-                    case Send(request):
-                        response.close()
-                        cursor.outcome = response = http.send(request, stream=True)
-                        if is_event_stream(response):
-                            lines = response.iter_lines()
-                        else:
-                            response.read()
-                    case ReadLine():
-                        cursor.outcome = next(lines, None)
-                    case Pause(seconds):
-                        time.sleep(seconds)
-                    case AwaitAny(futures, seconds):
-                        concurrent.futures.wait(futures, seconds, concurrent.futures.FIRST_COMPLETED)
-            except BaseException as error:  # noqa: BLE001  (Ctrl-C too, so that the operation can tidy up)
-                cursor.outcome = error
-    finally:
-        response.close()
+    chunks: Iterator[bytes] = response.iter_bytes()
+    while True:
+        try:
+            match cursor.advance():
+                case None:
+                    response.close()
+                    return
+                case Emit(item):
+                    yield item
+                case Send(request):
+                    response.close()
+                    cursor.outcome = response = http.send(request, stream=True)
+                    if is_event_stream(response):
+                        chunks = response.iter_bytes()
+                    else:
+                        response.read()
+                case Read():
+                    cursor.outcome = next(chunks, None)
+                case Pause(seconds):
+                    time.sleep(seconds)
+                case AwaitAny(futures, seconds):
+                    concurrent.futures.wait(futures, seconds, concurrent.futures.FIRST_COMPLETED)
+        except BaseException as error:
+            response.close()
+            if not cursor.hand_back(error):
+                raise
 
 
 async def drive_async(http: httpx.AsyncClient, steps: Emitting[Item]) -> AsyncGenerator[Item, None]:
     cursor, response = _Cursor(steps), httpx.Response(204)
-    lines: AsyncIterator[str] = response.aiter_lines()
-    try:
-        for step in cursor:
-            if isinstance(step, Emit):
-                yield step.item
-                continue
-            try:
-                match step:
-                    case Send(request):
-                        await response.aclose()
-                        cursor.outcome = response = await http.send(request, stream=True)
-                        if is_event_stream(response):
-                            lines = response.aiter_lines()
-                        else:
-                            await response.aread()
-                    case ReadLine():
-                        cursor.outcome = await anext(lines, None)
-                    case Pause(seconds):
-                        await asyncio.sleep(seconds)
-                    case AwaitAny(futures, seconds):
-                        await _await_any(futures, seconds)
-            except GeneratorExit:
+    chunks: AsyncIterator[bytes] = response.aiter_bytes()
+    while True:
+        try:
+            match cursor.advance():
+                case None:
+                    await response.aclose()
+                    return
+                case Emit(item):
+                    yield item
+                case Send(request):
+                    await response.aclose()
+                    cursor.outcome = response = await http.send(request, stream=True)
+                    if is_event_stream(response):
+                        chunks = response.aiter_bytes()
+                    else:
+                        await response.aread()
+                case Read():
+                    cursor.outcome = await anext(chunks, None)
+                case Pause(seconds):
+                    await asyncio.sleep(seconds)
+                case AwaitAny(futures, seconds):
+                    await _await_any(futures, seconds)
+        except BaseException as error:
+            await response.aclose()
+            if not cursor.hand_back(error):
                 raise
-            except BaseException as error:  # noqa: BLE001  (a task's cancellation too)
-                cursor.outcome = error
-    finally:
-        await response.aclose()
 
 
 async def _await_any(futures: Collection[concurrent.futures.Future[Any]], seconds: float | None) -> None:

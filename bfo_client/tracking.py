@@ -12,7 +12,7 @@ import httpx
 from bfo_client.documents import Experiment, Job, Tracked
 from bfo_client.errors import UnexpectedAnswer, WaitTimeout, api_error
 from bfo_client.session import Call, Session, exchange, fetch, once, parsed
-from bfo_client.steps import Emit, Emitting, Pause, ReadLine, Steps, is_event_stream
+from bfo_client.steps import Emit, Emitting, Pause, Read, Steps, is_event_stream
 
 Ref = str | Mapping[str, Any]  # an id, or a document that has one
 Kind = TypeVar("Kind", bound=Tracked)
@@ -70,7 +70,8 @@ class Collection(Generic[Kind]):
             response = yield from exchange(session, Call("GET", self.path(ref, "/events"), headers=headers))
             if not is_event_stream(response):
                 raise UnexpectedAnswer(f"what answers at {session.url} sends no events; check the address")
-            while event := (yield from _next_event()):
+            unread = bytearray()
+            while event := (yield from _next_event(unread)):
                 if event.get("event") in ("progress", "done"):
                     yield Emit(self.kind(parsed(session, event["data"], "status")))
                 if event.get("event") == "done":
@@ -94,20 +95,29 @@ class Collection(Generic[Kind]):
                 return
 
 
-def _next_event() -> Steps[dict[str, str] | None]:
-    """The fields of the next whole server-sent event, or None when the stream ends or breaks."""
+def _next_event(unread: bytearray) -> Steps[dict[str, str] | None]:
+    """The fields of the next whole server-sent event, or None when the stream ends or breaks.
+
+    httpx's own lines would also end at U+2028 and the like, which a job's name may hold.
+    """
     fields: dict[str, str] = {}
-    try:
-        while (line := (yield ReadLine())) is not None:
-            name, _, value = line.partition(":")
-            if name:
-                earlier = fields["data"] + "\n" if name == "data" and name in fields else ""
-                fields[name] = earlier + value.removeprefix(" ")
-            elif fields and not line:
-                return fields
-    except httpx.RequestError:
-        pass
-    return None
+    while True:
+        while (end := unread.find(b"\n")) < 0:
+            try:
+                chunk = yield Read()
+            except httpx.RequestError:
+                return None
+            if chunk is None:
+                return None
+            unread += chunk
+        line = unread[:end].decode(errors="replace").removesuffix("\r")
+        del unread[: end + 1]
+        name, _, value = line.partition(":")
+        if name:
+            earlier = fields["data"] + "\n" if name == "data" and name in fields else ""
+            fields[name] = earlier + value.removeprefix(" ")
+        elif fields and not line:
+            return fields
 
 
 JOBS = Collection("jobs", Job)

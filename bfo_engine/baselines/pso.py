@@ -46,10 +46,11 @@ def iterate(parameters: PsoParameters, swarm: Swarm, search: Search) -> Steps[No
         + parameters.cognitive * own * (swarm.best_positions - swarm.positions)
         + parameters.social * shared * (swarm.best_positions[swarm.best_costs.argmin()] - swarm.positions)
     )
-    trials = swarm.positions + velocities.clip(-parameters.max_speed, parameters.max_speed)
+    velocities = velocities.clip(-parameters.max_speed, parameters.max_speed)
+    trials = swarm.positions + velocities
+    # A particle bounces off a wall. If it stopped there, the whole swarm could stick to that wall for good.
+    swarm.velocities = np.where((trials < 0) | (trials > 1), -velocities, velocities)
     costs = yield trials
-    # The move as it was made, so that a particle does not go on pressing against a wall.
-    swarm.velocities = trials - swarm.positions
     swarm.positions, swarm.costs = trials, costs
     improved = costs < swarm.best_costs
     swarm.best_positions[improved], swarm.best_costs[improved] = trials[improved], costs[improved]

@@ -158,6 +158,13 @@ def test_pso_adds_inertia_and_both_pulls_up_to_its_speed_limit():
     assert_close(swarm.best_positions, [0.41, 0.4])
 
 
+def test_pso_bounces_off_a_wall():
+    memory = {"best_positions": np.array([[0.05]]), "best_costs": np.array([0.05])}
+    swarm = colony_of([0.05], kind=pso.Swarm, velocities=np.array([[-0.1]]), **memory)
+    drive(pso.iterate(settings("pso"), swarm, scripted(0.5)), slope)
+    assert_close([swarm.positions, swarm.velocities], [[[0]], [[0.09]]])
+
+
 def test_gsa_is_pulled_by_the_heaviest_under_a_falling_gravity():
     # The masses are 0.6, 0.4 and 0, and only one of the three still attracts.
     agents = colony_of([0.1, 0.2, 0.4], kind=gsa.Agents, velocities=np.full((3, 1), 0.02))

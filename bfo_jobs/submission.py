@@ -1,10 +1,13 @@
-"""From a checked request to the fields of a new record."""
+"""From a checked request to the fields of a new record, and back."""
 
+import sys
 from collections.abc import Iterable
 
 from bfo_engine.errors import InvalidRequest
+from bfo_engine.limits import Limits
 from bfo_engine.plan import Plan
 from bfo_jobs.documents import Delivery
+from bfo_jobs.experiments.design import Design, make_design
 from bfo_jobs.outgoing.addresses import AddressRefused, parse_url
 from bfo_jobs.queue import COMPUTE_QUEUE, WAIT_QUEUE
 from bfo_jobs.request import CallbackObjective, ExternalObjective, JobRequest, ResumeRequest
@@ -77,3 +80,18 @@ def resumed_fields(old: Record, body: object, settings: Settings) -> NewFields:
         detail = f"is {plan.most_evaluations:,}, and the job has used {used:,}; it counts those too, so raise it"
         raise InvalidRequest.at("/stop/max_evaluations", detail)
     return planned_fields(plan, settings) | {"resumed_from": id_of(old["ref"].decode())}
+
+
+def experiment_fields(body: object, settings: Settings) -> NewFields:
+    """Raises `InvalidRequest`."""
+    design = make_design(body, settings.limits, settings.max_experiment_runs)
+    request, urls = design.request, design.callback_urls()
+    _check_urls(urls, settings)
+    fields = _shared_fields(design.shown(), request.model_dump_json() if urls else None, request.name, settings)
+    # With a callback, runs go one at a time, or it would get more calls at once than its `concurrency`.
+    queue, most_lanes = (WAIT_QUEUE, 1) if urls else (COMPUTE_QUEUE, design.total)
+    return fields | {"queue": queue, "most_lanes": most_lanes, "total": design.total}
+
+
+def stored_design(record: Record) -> Design:
+    return make_design(whole_request(record), Limits.lifted(), sys.maxsize)

@@ -32,6 +32,16 @@ def on_bowl(objective, evaluations=200, **fields):
     } | fields
 
 
+def small_experiment(runs=6, evaluations=300):
+    return {
+        "contenders": [{"variant": "bfo"}, {"variant": "pso"}],
+        "problems": [{"objective": {"type": "benchmark", "name": "ackley"}, "dimension": 2}],
+        "runs": runs,
+        "stop": {"max_evaluations": evaluations},
+        "seed": 1,
+    }
+
+
 ENDLESS = benchmark(evaluations=10**10, variant="bfo", dimension=30)
 
 

@@ -12,6 +12,7 @@ from bfo_jobs.store.layout import id_of, is_final
 from bfo_jobs.store.scripts import StoreError
 from bfo_jobs.store.work import Work
 from worker.jobs import run_job
+from worker.lanes import run_lane
 from worker.lease import Lease, Shift
 from worker.sweeper import Sweeper
 from worker.warm_up import warm_default
@@ -25,7 +26,9 @@ def take_turn(shift: Shift, ref: str, turn: int) -> None:
         if (claim := shift.work.claim(ref, turn)) is None:
             return
         with Lease(shift, claim) as lease:
-            if is_final(claim.record):
+            if "parent" in claim.record:
+                run_lane(lease)
+            elif is_final(claim.record):
                 deliver(lease)
             else:
                 run_job(lease)

@@ -126,9 +126,11 @@ class Work:
         }
         return bool(self._call("commit", claim.held | arguments | _counts(commit.tally), scripts.flat(commit.fields)))
 
-    def next_run(self, claim: Claim, run: int, outcome: bytes, evaluations: int, error: str | None) -> int | None:
+    def next_run(
+        self, claim: Claim, run: int, outcome: bytes, evaluations: int, error: str | None, metrics: Mapping[str, int]
+    ) -> int | None:
         """Keep the outcome of a lane's run. `error` is set if it failed: the experiment's, should every run fail."""
-        arguments = {"run": run, "evaluations": evaluations, "error": error}
+        arguments = {"run": run, "evaluations": evaluations, "error": error, "metrics": metrics}
         following: int | None = self._call("next_run", claim.held | arguments, (outcome,))
         return following
 

@@ -17,7 +17,7 @@ from service.api.changes import Changes
 from service.api.description import describe
 from service.api.gate import Gate
 from service.api.metrics import Timing
-from service.api.routes import catalog, health, history, jobs, landscape, trials
+from service.api.routes import catalog, experiments, health, history, jobs, landscape, trials
 from service.dashboard import files
 
 

@@ -17,9 +17,11 @@ from bfo_jobs.store.layout import Kind, Record, Status, id_of, is_final, new_ref
 from bfo_jobs.store.records import Refused
 from bfo_jobs.store.scripts import Fields, StoreError
 from service.api.caller import Caller
+from service.api.problems import described
 
 _HEARTBEAT_SECONDS = 5.0
 DEFAULT_PAGE_SIZE = 50
+EVENT_RESPONSES = described(404) | {204: {"description": "`Last-Event-ID` is that of `done`."}}
 
 
 def _status(value: str) -> str | None:
@@ -47,7 +49,12 @@ def json_response(content: bytes | str, status: int = 200, headers: dict[str, st
     return Response(content, status, headers, "application/json")
 
 
-def shown(record: Record, status: int = 200, **headers: str) -> Response:
+def file_response(text: str, media_type: str, name: str) -> Response:
+    headers = {"Content-Disposition": f'attachment; filename="{name}"', "X-Content-Type-Options": "nosniff"}
+    return Response(text, headers=headers, media_type=media_type)
+
+
+def _shown(record: Record, status: int = 200, **headers: str) -> Response:
     return json_response(document(record), status, headers if is_final(record) else headers | {"Retry-After": "1"})
 
 
@@ -59,12 +66,16 @@ async def create(caller: Caller, kind: Kind, fields: Fields, source: str | None 
         # It is stored, so the client must learn its id, whatever happens during the wait.
         with contextlib.suppress(StoreError, Refused):
             record = await caller.read_when(ref, seconds)
-    return shown(record, 202, Location=f"/v1/{kind}s/{id_of(ref)}")
+    return _shown(record, 202, Location=f"/v1/{kind}s/{id_of(ref)}")
 
 
 async def poll(caller: Caller, ref: str) -> Response:
     seconds = caller.wait_seconds
-    return shown(await (caller.read_when(ref, seconds) if seconds else caller.read(ref)))
+    return _shown(await (caller.read_when(ref, seconds) if seconds else caller.read(ref)))
+
+
+async def cancel(caller: Caller, ref: str) -> Response:
+    return _shown(await caller.records.cancel(caller.owner, ref))
 
 
 async def page(caller: Caller, kind: Kind, status: Status | None, size: int, token: str | None) -> Response:

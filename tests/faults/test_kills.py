@@ -9,7 +9,7 @@ import pytest
 from bfo_jobs import queue
 from tests.faults.stages import LONG, held_at, long_outcome, under_way
 from tests.harness import Service, bowl, gone, wait_for
-from tests.samples import benchmark, on_bowl, outcome, tell_all, undisturbed
+from tests.samples import benchmark, on_bowl, outcome, small_experiment, tell_all, undisturbed
 
 SETTINGS = {"slice_seconds": 0.05, "lease_seconds": 2}
 
@@ -48,6 +48,21 @@ def test_a_worker_paused_past_its_lease_cannot_overwrite_its_successor(victim):
         paused.resume()
     assert victim.api.run(**benchmark())["status"] == "succeeded"  # so the paused slice has ended
     assert (victim.api.job(job_id), outcome(victim.api, job)) == (job, long_outcome())
+
+
+def test_an_experiment_outlives_its_worker(victim):
+    def report(experiment_id):
+        path = f"/v1/experiments/{experiment_id}"
+        assert victim.api.get(path, headers={"Prefer": "wait=60"}).json()["status"] == "succeeded"
+        return victim.api.get(f"{path}/report").json()
+
+    def submit():
+        return victim.api.post("/v1/experiments", json=small_experiment(2, 300_000)).json()["id"]
+
+    calm, disturbed = report(submit()), submit()
+    wait_for(lambda: victim.api.get(f"/v1/experiments/{disturbed}").json()["completed_runs"])
+    pool_child(victim).kill()
+    assert report(disturbed) == calm
 
 
 def test_a_lost_message_is_sent_again(victim):

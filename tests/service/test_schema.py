@@ -5,10 +5,9 @@ import sys
 from pathlib import Path
 
 from tests.harness import Service
-from tests.samples import benchmark, on_bowl
+from tests.samples import on_bowl, small_experiment
 
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
-EXPERIMENT = {"contenders": [{"variant": "bfo"}], "problems": [{"objective": benchmark()["objective"]}], "runs": 2}
 
 
 def test_generated_requests_stay_within_the_schema(tmp_path):
@@ -16,7 +15,7 @@ def test_generated_requests_stay_within_the_schema(tmp_path):
     with Service(tmp_path, workers=0) as service:
         api = service.api
         job_id = api.submit(**on_bowl({"type": "external"}))
-        experiment_id = api.post("/v1/experiments", json=EXPERIMENT).json()["id"]
+        experiment_id = api.post("/v1/experiments", json=small_experiment()).json()["id"]
         # Finished, so that no route waits or streams. Deleting is left to the end of this test.
         api.post(f"/v1/jobs/{job_id}/cancel")
         api.post(f"/v1/experiments/{experiment_id}/cancel")

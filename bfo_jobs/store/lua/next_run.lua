@@ -9,6 +9,7 @@ local parent = lane.parent
 redis.call('HSET', key(parent, 'outcomes'), args.run, ARGV[2])
 redis.call('HINCRBY', key(parent), 'evaluations', args.evaluations)
 count('evaluations', math.max(args.evaluations - (tonumber(lane.evaluations) or 0), 0))
+for metric, amount in pairs(args.metrics) do count(metric, amount) end
 local completed = redis.call('HINCRBY', key(parent), 'completed', 1)
 local failures = redis.call('HINCRBY', key(parent), 'failures', args.error and 1 or 0)
 local record = get(parent, 'total', 'started')

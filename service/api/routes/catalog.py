@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field
 
 from bfo_engine.benchmarks import BENCHMARKS
 from bfo_engine.variants import DEFAULT_VARIANT, VARIANTS
+from bfo_jobs.experiments.presets import describe_presets
 from service.api.problems import described
 
 router = APIRouter(prefix="/v1", tags=["catalog"], responses=described(401, 403))
@@ -46,6 +47,19 @@ class Benchmarks(BaseModel):
     benchmarks: list[BenchmarkEntry]
 
 
+class PresetEntry(BaseModel):
+    name: str
+    summary: str
+    source: str
+    total_runs: int
+    request: dict[str, Any] = Field(description="The experiment that `preset` stands for.")
+    published: list[dict[str, Any]] = Field(description="The paper's own results.")
+
+
+class Presets(BaseModel):
+    presets: list[PresetEntry]
+
+
 @router.get("/variants")
 @functools.cache
 def list_variants() -> Variants:
@@ -59,3 +73,10 @@ def list_variants() -> Variants:
 def list_benchmarks() -> Benchmarks:
     """Each test function, with its bounds and its known optimum."""
     return Benchmarks(benchmarks=[BenchmarkEntry(**benchmark.describe()) for benchmark in BENCHMARKS.values()])
+
+
+@router.get("/presets")
+@functools.cache
+def list_presets() -> Presets:
+    """The papers' experiments."""
+    return Presets(presets=[PresetEntry(**preset) for preset in describe_presets()])

@@ -15,7 +15,7 @@ from bfo_jobs.json_text import encode
 from bfo_jobs.request import JobRequest
 from service.api.caller import Caller, ref_of
 from service.api.problems import Rejection, described
-from service.api.tracking import json_response
+from service.api.tracking import file_response, json_response
 
 router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["history"], responses=described(401, 403, 404, 422, 503))
 
@@ -59,8 +59,7 @@ async def get_history(
         return json_response(encode({"points": points}))
     rows = [",".join("" if cell is None else encode(cell) for cell in point.values()) for point in points]
     lines = [",".join(points[0] if points else _COLUMNS), *rows, ""]
-    headers = {"Content-Disposition": f'attachment; filename="history-{job_id}.csv"'}
-    return Response("\r\n".join(lines), headers=headers, media_type="text/csv")
+    return file_response("\r\n".join(lines), "text/csv", f"history-{job_id}.csv")
 
 
 @router.get("/colony", response_model=Colony, responses=described(409))

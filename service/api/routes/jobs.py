@@ -70,11 +70,7 @@ async def list_jobs(
     return await tracking.page(Caller(request), "job", status, page_size, page_token)
 
 
-@router.get(
-    "/{job_id}/events",
-    response_class=tracking.EventStream,
-    responses=described(404) | {204: {"description": "`Last-Event-ID` is that of `done`."}},
-)
+@router.get("/{job_id}/events", response_class=tracking.EventStream, responses=tracking.EVENT_RESPONSES)
 async def watch_job(job_id: str, request: Request, last_event_id: Annotated[str | None, Header()] = None) -> Response:
     """Server-sent `progress` events, then one `done`. The data of each is the job; only `done` has its `request`."""
     return await tracking.events(Caller(request), ref_of("job", job_id), last_event_id)
@@ -83,8 +79,7 @@ async def watch_job(job_id: str, request: Request, last_event_id: Annotated[str 
 @router.post("/{job_id}/cancel", response_model=Job, responses=described(404))
 async def cancel_job(job_id: str, request: Request) -> Response:
     """Stop the job and keep its best. Harmless on a finished one, and works with no worker up."""
-    caller = Caller(request)
-    return tracking.shown(await caller.records.cancel(caller.owner, ref_of("job", job_id)))
+    return await tracking.cancel(Caller(request), ref_of("job", job_id))
 
 
 @router.post(

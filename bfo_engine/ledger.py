@@ -31,11 +31,12 @@ _FAILURES, _IMPROVED_AT, _VALUE, _VIOLATION = range(4)
 @kernel
 def _enter(
     tally: Floats, best_x: Floats, points: Floats, values: Floats, violations: Floats, sign: float, before: int
-) -> Floats:
-    costs = np.empty(len(values))
+) -> None:
+    costs = values  # written over, since an array that a kernel returns costs more than this whole loop
     best_row = -1
     for row in range(len(values)):
-        signed = sign * values[row]
+        value = values[row]
+        signed = sign * value
         violation = violations[row] if len(violations) else 0.0
         if not (math.isfinite(signed) and math.isfinite(violation)):
             costs[row] = FAILED
@@ -48,13 +49,12 @@ def _enter(
         else:
             costs[row] = signed
         if violation < tally[_VIOLATION] or (violation == tally[_VIOLATION] and signed < sign * tally[_VALUE]):
-            tally[_VALUE], tally[_VIOLATION] = values[row], violation
+            tally[_VALUE], tally[_VIOLATION] = value, violation
             best_row = row
     if best_row >= 0:
         tally[_IMPROVED_AT] = before + best_row + 1
         for column in range(len(best_x)):
             best_x[column] = points[best_row, column]
-    return costs
 
 
 @kernel
@@ -89,10 +89,10 @@ class Ledger:
         return cls(sign, 0, np.array([0, 0, math.nan, math.inf]), np.zeros(dimension))
 
     def enter(self, points: Floats, values: Floats, violations: Floats) -> Floats:
-        """Count the outcomes of `points`, and return their costs."""
-        costs = _enter(self.tally, self.best_x, points, values, violations, self.sign, self.evaluations)
-        self.evaluations += len(costs)
-        return costs
+        """Count the outcomes of `points`, and return their costs in the array that held their `values`."""
+        _enter(self.tally, self.best_x, points, values, violations, self.sign, self.evaluations)
+        self.evaluations += len(values)
+        return values
 
     def unconstrained_costs(self, points: Floats, values: Floats) -> Floats:
         """What `points` would cost if they violated nothing. They are not counted."""

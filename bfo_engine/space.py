@@ -19,9 +19,8 @@ UserPoint = list[float] | dict[str, Any]
 
 
 @kernel
-def _stretch(positions: Floats, low: Floats, high: Floats) -> Floats:
-    """Clip `positions` to the unit cube in place, and lay them over the ranges."""
-    points = np.empty_like(positions)
+def _stretch(positions: Floats, low: Floats, high: Floats, points: Floats) -> None:
+    """Clip `positions` to the unit cube in place, and lay them over the ranges as `points`."""
     for row in range(positions.shape[0]):
         for column in range(positions.shape[1]):
             share = positions[row, column]
@@ -30,7 +29,6 @@ def _stretch(positions: Floats, low: Floats, high: Floats) -> Floats:
             positions[row, column] = share
             value = low[column] + share * (high[column] - low[column])
             points[row, column] = value if (share < 1.0) & (value < high[column]) else high[column]
-    return points
 
 
 class Space:
@@ -78,7 +76,8 @@ class Space:
 
     def points(self, positions: Floats) -> Floats:
         """The points at `positions`, which are clipped to the unit cube in place."""
-        values = _stretch(positions, self._start, self._end)
+        values = np.empty(positions.shape)
+        _stretch(positions, self._start, self._end, values)
         if self._simple:
             return values
         low, high = self.low[self.free], self.high[self.free]

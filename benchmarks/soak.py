@@ -1,0 +1,123 @@
+"""Jobs under random kills: none may be lost, stuck, or different from an undisturbed run.
+
+python -m benchmarks.soak [--jobs 1000] [--kills 100] [--seed 0]
+"""
+
+import argparse
+import contextlib
+import random
+import sys
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import httpx
+import psutil
+from rich.progress import track
+
+from bfo_engine.variants import VARIANTS
+from tests.harness import FINAL, Endpoint, Service, bowl_reply, free_port, wait_for
+from tests.samples import benchmark, on_bowl, outcome, undisturbed
+
+TARGETS = ("pool child", "pool child", "compute", "wait", "api", "store", "everything")
+
+Request = dict[str, Any]
+
+
+class Soak:
+    def __init__(self, folder: Path, endpoint: Endpoint, seed: int) -> None:
+        self._folder, self._endpoint, self._rng = folder, endpoint, random.Random(seed)
+        self._port = free_port()
+        self.service = self._start()
+        self.requests: dict[str, Request] = {}
+        self.kills: Counter[str] = Counter()
+
+    def _start(self) -> Service:
+        return Service(self._folder, port=self._port, workers=2, slice_seconds=0.05, lease_seconds=2)
+
+    def _request(self) -> Request:
+        rng = self._rng
+        search = {"variant": rng.choice(list(VARIANTS)), "seed": rng.getrandbits(32)}
+        if rng.random() < 0.3:
+            return on_bowl(self._endpoint.objective(max_batch=5, concurrency=rng.choice((1, 3))), 300, **search)
+        return benchmark(rng.choice(("rastrigin", "quartic", "rosenbrock")), rng.randrange(20_000, 120_000), **search)
+
+    def _submit(self, request: Request) -> str:
+        """As a careful client does it: again with the same key, until an answer comes."""
+        key = {"Idempotency-Key": str(len(self.requests))}
+
+        def accepted() -> str | None:
+            with contextlib.suppress(httpx.TransportError):
+                response = self.service.api.post("/v1/jobs", json=request, headers=key)
+                if response.status_code != 503:
+                    return str(response.raise_for_status().json()["id"])
+            return None
+
+        return str(wait_for(accepted))
+
+    def wave(self, jobs: int) -> None:
+        """Submit jobs, and kill something once the last of them has begun."""
+        for _ in range(jobs):
+            request = self._request()
+            last = self._submit(request)
+            self.requests[last] = request
+        self.service.api.job_when(last, lambda job: job["status"] != "queued")
+        time.sleep(self._rng.uniform(0, 0.05))
+        target = self._rng.choice(TARGETS)
+        while not self._kill(target):
+            time.sleep(0.1)
+        self.kills[target] += 1
+
+    def _kill(self, target: str) -> bool:
+        if target == "everything":
+            self.service.kill_everything()
+            self.service = self._start()
+            return True
+        with contextlib.suppress(psutil.NoSuchProcess, IndexError):  # it is still starting again
+            process = self.service.child("compute" if target == "pool child" else target)
+            (self._rng.choice(process.children()) if target == "pool child" else process).kill()
+            return True
+        return False
+
+    def verdict(self, job_id: str) -> str:
+        api = self.service.api
+        try:
+            job = api.job_when(job_id, lambda job: job["status"] in FINAL)
+        except httpx.HTTPStatusError:
+            return "lost"
+        except AssertionError:
+            return "stuck"
+        same = job["status"] == "succeeded" and outcome(api, job) == undisturbed(self.requests[job_id])
+        return "identical" if same else "different"
+
+
+def soak(folder: Path, jobs: int, kills: int, seed: int) -> tuple[Counter[str], Counter[str], int]:
+    """The jobs by verdict, the kills by target, and the slices that were recovered from a dead worker."""
+    with Endpoint(lambda call: time.sleep(0.01) or bowl_reply(call)) as endpoint:
+        run = Soak(folder, endpoint, seed)
+        try:
+            for wave in track(range(kills), "Killing", transient=True):
+                run.wave(len(range(wave, jobs, kills)))
+            verdicts = Counter(run.verdict(job_id) for job_id in track(run.requests, "Comparing", transient=True))
+            return verdicts, run.kills, int(run.service.store().hget("bfo:metrics", "recoveries") or 0)
+        finally:
+            run.service.stop()
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    for name, default in (("jobs", 1000), ("kills", 100), ("seed", 0)):
+        parser.add_argument(f"--{name}", type=int, default=default)
+    options = parser.parse_args()
+    if not 0 < options.kills <= options.jobs:
+        parser.error("give at least one kill, and at least as many jobs as kills")
+    with tempfile.TemporaryDirectory() as folder:
+        verdicts, kills, recoveries = soak(Path(folder), options.jobs, options.kills, options.seed)
+    print(f"Kills: {dict(kills)}\nSlices recovered: {recoveries}\nJobs: {dict(verdicts)}")
+    return int(verdicts["identical"] != options.jobs)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,138 @@
+"""How time and memory grow with a job's size and with the service's load, and what a slice costs Redis."""
+
+import contextlib
+import json
+import socket
+import statistics
+import time
+import tracemalloc
+from typing import Any
+
+import psutil
+
+from benchmarks.speed.load import finish, hammer, started, wait
+from benchmarks.speed.ratios import compare, heading, milliseconds, number, row
+from bfo_engine import minimize
+from bfo_engine.variants import VARIANTS
+from tests.harness import Service, wait_for
+from tests.samples import benchmark
+
+MEGABYTE = 2**20
+BASE = {"dimension": 200, "population": 50, "evaluations": 20_000}
+TINY = json.dumps(benchmark("sphere", 100, dimension=2))
+
+
+def engine_cost(variant: str, dimension: int, population: int, evaluations: int) -> tuple[float, int]:
+    """The time, and the most memory in use."""
+
+    def run() -> None:
+        search = {"variant": variant, "parameters": {"population": population}, "max_evaluations": evaluations}
+        minimize("rastrigin", dimension=dimension, seed=1, **search)
+
+    seconds = statistics.median(milliseconds(run, 1)() for _ in range(3))
+    tracemalloc.start()
+    run()
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    return seconds, peak
+
+
+def engine_growth() -> None:
+    heading("Time; memory, at 10 × the", *BASE)
+    for variant in ("adaptive", "bfo", "pbfo"):
+        base = engine_cost(variant, **BASE)
+        grown = [engine_cost(variant, **BASE | {size: 10 * BASE[size]}) for size in BASE]
+        row(f"`{variant}`", *(f"× {time / base[0]:.1f}; × {memory / base[1]:.1f}" for time, memory in grown))
+
+
+def stored_jobs(rounds: int) -> None:
+    heading("Requests a second", "100,000 jobs stored", "100 stored", "Ratio (range)", "Goal")
+    with started(0, max_unfinished_jobs=200_000) as many, started(0) as few:
+        for service, count in ((many, 100_000), (few, 100)):
+            hammer(service.api.base_url.port, "POST", "/v1/jobs", count, TINY)
+            wait_for(lambda service=service, count=count: service.store().llen("bfo.compute") == count)
+
+        def rate(service: Service, path: str, count: int) -> Any:
+            path = path.format(service.api.get("/v1/jobs").json()["jobs"][-1]["id"])
+            return lambda: hammer(service.api.base_url.port, "GET", path, count)
+
+        for name, path, count in (("a poll", "/v1/jobs/{}", 5000), ("a page of 50", "/v1/jobs?status=queued", 500)):
+            compare(name, rate(many, path, count), rate(few, path, count), "≥ 0.9", rounds)
+
+
+def watchers(service: Service, count: int) -> tuple[float, float]:
+    """Milliseconds until every watcher has heard of a cancel, and the API's memory."""
+    job_id = service.api.submit(objective={"type": "external"}, bounds=[[0, 1]])
+    with contextlib.ExitStack() as stack:
+        streams = []
+        for _ in range(count):
+            connection = stack.enter_context(socket.create_connection(("127.0.0.1", service.api.base_url.port), 60))
+            connection.sendall(f"GET /v1/jobs/{job_id}/events HTTP/1.1\r\nHost: localhost\r\n\r\n".encode())
+            streams.append(stack.enter_context(connection.makefile("rb")))
+        assert all(b"event: progress\n" in stream for stream in streams)
+        memory, began = service.child("api").memory_info().rss / MEGABYTE, time.perf_counter()
+        service.api.post(f"/v1/jobs/{job_id}/cancel")
+        assert all(b"event: done\n" in stream for stream in streams)
+        return (time.perf_counter() - began) * 1000, memory
+
+
+def pool_process(service: Service) -> psutil.Process:
+    return service.child("compute").children()[0]
+
+
+def load_growth(service: Service) -> None:
+    heading("Load", "Result")
+    for count in (50, 500):
+        delay, memory = watchers(service, count)
+        row(f"{count} watchers", f"all told in {number(delay)} ms; the API holds {memory:.0f} MB")
+    for done, count in ((1000, 1000), (10_000, 9000)):
+        hammer(service.api.base_url.port, "POST", "/v1/jobs", count, TINY)
+        finish(service.api, json.loads(TINY))
+        held = [process.memory_info().rss / MEGABYTE for process in (pool_process(service), service.child("compute"))]
+        row(f"after {done:,} jobs", f"the worker process holds {held[0]:.1f} MB, and its parent {held[1]:.1f} MB")
+
+
+def slice_cost(service: Service) -> None:
+    """Over a long job, so the sweeper's and the queue's commands are counted too."""
+    store = service.store()
+    heading(
+        "In Redis", "Commands a slice", "kB a slice", "CPU ms a slice", "Slices a second at half a core", "kB a job"
+    )
+
+    def counters() -> tuple[float, ...]:
+        info = store.info()
+        traffic = (info["total_net_input_bytes"] + info["total_net_output_bytes"]) / 1000
+        return info["total_commands_processed"], traffic, (info["used_cpu_sys"] + info["used_cpu_user"]) * 1000
+
+    for variant in ("adaptive", "bfo"):
+        before = counters()
+        job = finish(service.api, benchmark(variant=variant, dimension=30) | {"stop": {"max_seconds": 10}})
+        key = f"bfo:job:{job['id']}"
+        slices = int(store.hget(key, "turn"))
+        commands, traffic, cpu = ((after - start) / slices for start, after in zip(before, counters(), strict=True))
+        cells = (commands, traffic, cpu, 500 / cpu, store.memory_usage(key, samples=0) / 1000)
+        row(f"`{variant}`, 30-D", *map(number, cells))
+
+
+def largest_jobs(service: Service) -> None:
+    heading("The largest jobs, every variant", "Most memory of a worker process", "Largest record")
+    for dimension, population in ((10_000, 200), (200, 10_000)):
+        record = 0
+        for variant in VARIANTS:
+            search = {"variant": variant, "dimension": dimension, "parameters": {"population": population}}
+            job = wait(service.api, service.api.submit(**benchmark(evaluations=3 * population, **search)))
+            record = max(record, service.store().memory_usage(f"bfo:job:{job['id']}", samples=0))
+            service.api.delete(f"/v1/jobs/{job['id']}")
+        with open(f"/proc/{pool_process(service).pid}/status") as status:
+            peak = next(int(line.split()[1]) for line in status if line.startswith("VmHWM"))
+        row(f"{dimension:,} variables × {population:,}", f"{peak / 1024:.0f} MB", f"{record / MEGABYTE:.0f} MB")
+
+
+def report(rounds: int) -> None:
+    engine_growth()
+    stored_jobs(rounds)
+    with started(workers=1) as service:
+        finish(service.api, json.loads(TINY))
+        slice_cost(service)
+        load_growth(service)
+        largest_jobs(service)

@@ -96,7 +96,7 @@ class Ledger:
 
     def unconstrained_costs(self, points: Floats, values: Floats) -> Floats:
         """What `points` would cost if they violated nothing. They are not counted."""
-        return _enter(self.tally.copy(), self.best_x.copy(), points, values, UNCONSTRAINED, self.sign, 0)
+        return Ledger.blank(self.sign, points.shape[1]).enter(points, values.copy(), UNCONSTRAINED)
 
     @property
     def failures(self) -> int:

@@ -40,7 +40,7 @@ def create_app(settings: Settings, changes: Changes) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None},
         generate_unique_id_function=lambda route: route.name,
     )
-    for routes in (jobs, trials, history, landscape, catalog, health, files):
+    for routes in (jobs, trials, history, landscape, experiments, catalog, health, files):
         app.include_router(routes.router)
     problems.install(app)
     app.add_middleware(Gate, settings=settings)

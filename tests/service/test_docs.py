@@ -1,0 +1,58 @@
+"""The manual says what the product does."""
+
+import json
+import re
+import subprocess
+
+import pytest
+
+from bfo_jobs.settings import Settings
+from tests.harness import ROOT, environment
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize(
+    ("page", "printed"),
+    [
+        ("README.md", '"status":"succeeded"'),
+        ("docs/jobs.md", '"steel":"b"'),
+        ("docs/ask-and-tell.md", '"accepted":1'),
+        ("docs/notifications.md", "event: done"),
+    ],
+)
+def test_the_curl_lines_run(service, page, printed):
+    script = "\n".join(block for block in blocks(page, "sh") if "curl" in block and "pid.json" not in block)
+    done = subprocess.run(
+        ["bash", "-ec", script.replace("http://127.0.0.1:8000", service.url)],
+        env=environment() | {"no_proxy": "*"},
+        capture_output=True,
+        text=True,
+    )
+    assert (done.returncode, '"code":' in done.stdout) == (0, False), done.stdout + done.stderr
+    assert printed in done.stdout
+
+
+def test_the_callback_request_is_taken(api, endpoint):
+    (text,) = blocks("docs/callbacks.md", "json")
+    assert api.run(**json.loads(text.replace("http://127.0.0.1:9000/", endpoint.url)))["evaluations"] == 640
+
+
+def test_every_setting_is_described():
+    described = re.findall(r"^\| `BFO_(\w+)`", (ROOT / "docs/settings.md").read_text(), re.MULTILINE)
+    assert sorted(described) == sorted(name.upper() for name in Settings.model_fields)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    prose = re.sub(r"```.*?```|`[^`]*`", "", page.read_text(), flags=re.DOTALL)
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]

@@ -21,7 +21,18 @@ from service.api.problems import described
 
 _HEARTBEAT_SECONDS = 5.0
 DEFAULT_PAGE_SIZE = 50
-EVENT_RESPONSES = described(404) | {204: {"description": "`Last-Event-ID` is that of `done`."}}
+_EVENT = {
+    "type": "object",
+    "properties": {
+        "event": {"enum": ["progress", "done"]},
+        "id": {"type": "string"},
+        "data": {"type": "string", "contentMediaType": "application/json"},
+    },
+}
+EVENT_RESPONSES = described(404) | {
+    200: {"content": {"text/event-stream": {"schema": _EVENT}}},
+    204: {"description": "`Last-Event-ID` is that of `done`."},
+}
 
 
 def _status(value: str) -> str | None:

@@ -25,7 +25,10 @@ def test_generated_requests_stay_within_the_schema(tmp_path):
         command += ["--checks", CHECKS, "--seed", "1", "--max-examples", "25", "--generation-database", "none"]
         for selection in (["--exclude-method", "DELETE"], ["--include-method", "DELETE"]):
             done = subprocess.run(
-                [*command, "--phases", "examples,fuzzing", *selection], cwd=tmp_path, capture_output=True, text=True
+                [*command, "--phases", "examples,coverage,fuzzing", *selection],
+                cwd=tmp_path,
+                capture_output=True,
+                text=True,
             )
             assert done.returncode == 0, done.stdout[-6000:] + done.stderr[-2000:]
         assert '"level": "error"' not in service.output

@@ -7,16 +7,11 @@ redis.call('HDEL', key(ref), 'crashes')
 for _, first in ipairs(args.spent or {}) do redis.call('HDEL', key(ref, 'journal'), first) end
 for metric, amount in pairs(args.metrics or {}) do count(metric, amount) end
 
+-- The figures never go back: they may already hold replies that the run has yet to take, or has had to drop.
 if args.evaluations then
   local held = get(ref, 'evaluations', 'failures')
   local evaluations, failures = tonumber(held.evaluations) or 0, tonumber(held.failures) or 0
-  count('evaluations', math.max(args.evaluations - evaluations, 0))
-  if redis.call('EXISTS', key(ref, 'journal')) == 0 then
-    -- The run has taken every reply, so its figures are the whole truth.
-    evaluations, failures = 0, 0
-    if args.best then redis.call('HDEL', key(ref), 'best_value') end
-  end
-  set(ref, 'evaluations', math.max(args.evaluations, evaluations), 'failures', math.max(args.failures, failures))
+  add_counts(ref, math.max(args.evaluations - evaluations, 0), math.max(args.failures - failures, 0))
   if args.best and kind_of(ref) == 'job' then offer_best(ref, args.best) end
 end
 

@@ -3,7 +3,7 @@
 local ref = args.ref
 if not holds_lease() then return answer(false) end
 if redis.call('HSET', key(ref, 'journal'), ARGV[2], ARGV[3]) == 1 then
-  add_replies(ref, args.evaluations, args.failures)
+  add_counts(ref, args.evaluations, args.failures)
   redis.call('HDEL', key(ref), 'crashes')
   if kind_of(ref) == 'job' then
     if args.best then offer_best(ref, args.best) end

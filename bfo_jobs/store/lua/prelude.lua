@@ -176,19 +176,19 @@ local function erase(ref)
   redis.call('PUBLISH', CHANGES, ref)
 end
 
--- Keeps `best` if it beats the stored one. Its numbers come as text, and are stored as that text.
+-- Keeps `best` unless the stored one is better, so on a tie the run's own best, which comes last, is the one shown.
+-- Its numbers come as text, and are stored as that text.
 local function offer_best(ref, best)
   local held = get(ref, 'best_value', 'best_violation', 'sign')
   if held.best_value then
     local violation, held_violation = tonumber(best.violation), tonumber(held.best_violation)
     if violation > held_violation then return end
-    if violation == held_violation and held.sign * best.value >= held.sign * held.best_value then return end
+    if violation == held_violation and held.sign * best.value > held.sign * held.best_value then return end
   end
   set(ref, 'best_value', best.value, 'best_violation', best.violation, 'best_x', best.x)
 end
 
--- Shows replies in a job's figures as soon as they are journalled.
-local function add_replies(ref, evaluations, failures)
+local function add_counts(ref, evaluations, failures)
   redis.call('HINCRBY', key(ref), 'evaluations', evaluations)
   redis.call('HINCRBY', key(ref), 'failures', failures)
   count('evaluations', evaluations)

@@ -29,7 +29,7 @@ for _, result in ipairs(args.results) do
 end
 local whole = redis.call('EXISTS', key(ref, 'open')) == 0
 if accepted > 0 then
-  add_replies(ref, accepted, failures)
+  add_counts(ref, accepted, failures)
   announce_soon(ref)
   if whole and record.phase == 'idle' then make_ready(ref) end
 end

@@ -11,15 +11,18 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bfo_engine.compiled import Floats, Integers, summing_kernel
 from bfo_engine.variants.adaptive.cholesky import factorize
 
 MOST_CORRELATED = 100  # with more variables only the scales are learned, so that time and memory stay linear
-WALL_MARGIN = 0.03
 
+_WALL_MARGIN = 0.03
 _WIDEST = 0.35
 _NARROWEST = 1e-18
+_HASTE = 1.4  # times the published learning rates
+_CAUTION = 20
 _RESHAPE_AT = 0.03  # the learning rates that add up before the shape is renewed
 
 
@@ -66,11 +69,13 @@ def _learn(
     shape: Floats,
     change: Floats,
     paths: Floats,
-) -> float:
-    """One generation's update, in place. Returns the widest scale."""
+) -> None:
+    """One generation's update, in place."""
     dimension, count = normals.shape
     mass, step_rate, damping, path_rate = rates[0], rates[1], rates[2], rates[3]
     shape_one, shape_many, scale_one, scale_many = rates[4], rates[5], rates[6], rates[7]
+
+    # Each column's weight: in the centre's move, and in the covariance, where a long bad tumble counts no more.
     pulls, pushes = np.empty(count), np.empty(count)
     for row in range(count):
         pushes[row] = 1e-300
@@ -84,6 +89,7 @@ def _learn(
         pushes[row] = weight if weight > 0 else weight * dimension / pushes[row]
         total += weight
 
+    # The step grows while successive moves line up, and shrinks while they cancel.
     drift, trend = np.empty(dimension), np.empty(dimension)
     length = 0.0
     for axis in range(dimension):
@@ -98,11 +104,11 @@ def _learn(
     expected = math.sqrt(dimension) * (1 - 1 / (4 * dimension) + 1 / (21 * dimension * dimension))
     growth = min(step_rate / damping * (math.sqrt(length) / expected - 1), 1.0)
 
+    # The centre moves, and each scale follows the spread of the better columns and the trend of the moves.
     thinnest = 1.0
     for axis in range(len(shape)):
         thinnest = min(thinnest, shape[axis, axis])
-    caution = max(1.0, rates[8] * (1 / thinnest - 1))  # among strong correlations a change of scale undoes the shape
-    widest = 0.0
+    caution = max(1.0, _CAUTION * (1 / thinnest - 1))  # among strong correlations a change of scale undoes the shape
     for axis in range(dimension):
         own = shape[axis, axis] if len(shape) else 1.0
         move, explained = own * drift[axis], 0.0
@@ -117,8 +123,8 @@ def _learn(
             square += pushes[row] * normals[axis, row] * normals[axis, row]
         stretch = (scale_one * (trend[axis] * trend[axis] - 1) + scale_many * (square - total)) / (2 * caution)
         scales[axis] = min(max(scales[axis] * math.exp(growth + min(stretch, 1.0)), _NARROWEST), _WIDEST)
-        widest = max(widest, scales[axis])
 
+    # So do the correlations.
     for axis in range(len(shape)):
         for row in range(count):
             pulls[row] = pushes[row] * normals[axis, row]
@@ -128,7 +134,6 @@ def _learn(
                 product += pulls[row] * normals[other, row]
             change[axis, other] += shape_one * trend[axis] * trend[other] + shape_many * product
         change[axis, axis] -= shape_one + shape_many * total
-    return widest
 
 
 @summing_kernel
@@ -160,7 +165,7 @@ def _constants(count: int, dimension: int) -> tuple[Floats, Floats, float]:
     mass, worse_mass = (float(half.sum() ** 2 / (half**2).sum()) for half in (better, worse))
 
     def rates_for(freedom: float) -> tuple[float, float]:
-        one = 1 / (2 * (freedom / dimension + 1) * (dimension + 1) ** 0.75 + mass / 2)
+        one = _HASTE / (2 * (freedom / dimension + 1) * (dimension + 1) ** 0.75 + mass / 2)
         return one, min(one * (mass + 1 / mass - 2 + count / (2 * count + 10)), 1 - one)
 
     shape_one, shape_many = rates_for(dimension * (dimension + 1) / 2)
@@ -169,9 +174,9 @@ def _constants(count: int, dimension: int) -> tuple[Floats, Floats, float]:
     repulsion = min(1 + one / many, 1 + 2 * worse_mass / (mass + 2))
     weights *= np.where(weights > 0, 1 / better.sum(), -repulsion / worse.sum())
     step_rate = (mass + 2) / (dimension + mass + 5)
-    damping = 1 * (1 + step_rate + 2 * max(0.0, math.sqrt((mass - 1) / (dimension + 1)) - 1))
+    damping = 1 + step_rate + 2 * max(0.0, math.sqrt((mass - 1) / (dimension + 1)) - 1)
     path_rate = math.sqrt(mass * one) / 2
-    rates = [mass, step_rate, damping, path_rate, shape_one, shape_many, scale_one, scale_many, 3]
+    rates = [mass, step_rate, damping, path_rate, shape_one, shape_many, scale_one, scale_many]
     return weights, np.array(rates), shape_one + shape_many
 
 
@@ -186,16 +191,15 @@ class Cloud:
     change: Floats  # of the normals' covariance, learned but not yet in `shape`
     paths: Floats  # the recent moves of the centre: in normals, and in scales
     pending: float  # the learning rates behind `change`
-    width: float  # the widest scale
 
     @classmethod
-    def around(cls, position: Floats, width: float, margins: Floats) -> Self:
-        dimension = len(position)
+    def around(cls, position: Floats, width: float, discrete: NDArray[np.bool_]) -> Self:
+        dimension, margins = len(position), np.where(discrete, 0.0, _WALL_MARGIN)
         inward = np.minimum(position, 1 - position)
         unfolded = np.where(inward < margins, 2 * np.sqrt(margins * inward) - margins, inward)
         centre = np.where(position < 0.5, unfolded, 1 - unfolded)
         shape = np.eye(dimension if dimension <= MOST_CORRELATED else 0)
-        return cls(centre, np.full(dimension, width), margins, shape, 0 * shape, np.zeros((2, dimension)), 0.0, width)
+        return cls(centre, np.full(dimension, width), margins, shape, 0 * shape, np.zeros((2, dimension)), 0.0)
 
     def place(self, normals: Floats) -> Floats:
         """A position for each column of `normals`."""
@@ -207,9 +211,7 @@ class Cloud:
     def learn(self, normals: Floats, order: Integers) -> None:
         """Move toward the columns of `normals` that come first in `order`, and away from the last."""
         weights, rates, shape_rate = _constants(len(order), len(normals))
-        self.width = _learn(
-            normals, order, weights, rates, self.centre, self.scales, self.shape, self.change, self.paths
-        )
+        _learn(normals, order, weights, rates, self.centre, self.scales, self.shape, self.change, self.paths)
         self.pending += shape_rate
         if self.pending >= _RESHAPE_AT and len(self.shape):
             factor = np.empty_like(self.shape)

@@ -17,6 +17,7 @@ from bfo_engine.variants.adaptive.habitat import Habitat
 
 _MEMORIES = 6
 _LEADING_SHARE = 0.11
+_STRICT_SHARE = 0.3  # the end of a colony's life, in which no violation is tolerated
 _DRAWS = 8  # uniform numbers for each bacterium, besides one for each coordinate
 
 
@@ -36,7 +37,7 @@ def _propose(
         rates[row, 0], rates[row, 1] = stride, crossover
         leader = order[int(draws[row, 4] * max(2.0, _LEADING_SHARE * size))]
         first = (row + 1 + int(draws[row, 5] * (size - 1))) % size
-        second = (first + 1 + int(draws[row, 6] * (size + len(former) - 1))) % (size + len(former))
+        second = (first + 1 + int(draws[row, 6] * (2 * size - 1))) % (2 * size)
         certain = int(draws[row, 7] * dimension)
         for column in range(dimension):
             own, draw = positions[row, column], draws[row, _DRAWS + column]
@@ -51,98 +52,81 @@ def _propose(
 
 
 @kernel
-def _select(
-    positions: Floats,
-    outcomes: Floats,
-    former: Floats,
-    trials: Floats,
-    new: Floats,
-    tolerated: float,
-    rates: Floats,
-    memory: Floats,
-    turn: int,
-) -> None:
-    """Keep each trial that is no worse, and remember the rates of those that are better."""
+def _select(positions: Floats, former: Floats, trials: Floats, gains: Floats, rates: Floats, learned: Floats) -> None:
+    """Keep each trial that is no worse, and write Lehmer means of the rates, weighted by `gains`, to `learned`."""
     strides = squared_strides = crossovers = squared_crossovers = 0.0
     for row in range(len(positions)):
-        before = outcomes[row, 1] if outcomes[row, 0] < tolerated else outcomes[row, 0]
-        after = new[row, 1] if new[row, 0] < tolerated else new[row, 0]
-        if after > before:
+        gain = gains[row]
+        if gain < 0:
             continue
         for column in range(positions.shape[1]):
-            if after < before:
-                former[(turn * 7 + row) % len(former), column] = positions[row, column]
+            former[row, column] = positions[row, column]
             positions[row, column] = trials[row, column]
-        outcomes[row, 0], outcomes[row, 1] = new[row, 0], new[row, 1]
-        gain = before - after
         strides += gain * rates[row, 0]
         squared_strides += gain * rates[row, 0] * rates[row, 0]
         crossovers += gain * rates[row, 1]
         squared_crossovers += gain * rates[row, 1] * rates[row, 1]
     if strides > 0:
-        memory[turn % len(memory), 0] = squared_strides / strides
-        memory[turn % len(memory), 1] = squared_crossovers / crossovers if crossovers > 0 else 0.0
+        learned[0] = squared_strides / strides
+        learned[1] = squared_crossovers / crossovers if crossovers > 0 else 0.0
 
 
 @dataclass
 class Followers:
     positions: Floats
-    outcomes: Floats  # each one's cost, and its value whatever it violates
-    former: Floats  # places that were left for better ones
+    costs: Floats
+    values: Floats  # see `Search.values`
+    former: Floats  # the place that each one left last
     memory: Floats  # strides and crossover rates that have worked
     first_size: int
     allowance: int  # the evaluations over which the colony shrinks
-    first_tolerance: float  # infeasible costs below this count as feasible at first
+    first_tolerance: float  # an infeasible cost below this counts as feasible at first
     generation: int = 0
 
-
-def _outcomes(costs: Floats, values: Floats) -> Floats:
-    outcomes = np.empty((len(costs), 2))
-    outcomes[:, 0], outcomes[:, 1] = costs, values if len(values) else costs
-    return outcomes
+    def keep(self, rows: Integers) -> None:
+        self.positions, self.former, self.costs = self.positions[rows], self.former[rows], self.costs[rows]
+        if len(self.values):
+            self.values = self.values[rows]
 
 
 def found(size: int, allowance: int, habitat: Habitat, search: Search) -> Steps[Followers]:
+    """A colony scattered over the whole box."""
     positions = search.rng.random((size, search.dimension))
     costs, values = yield from habitat.evaluate(positions, search)
-    tolerance = float(np.sort(costs)[size // 5])
-    if not INFEASIBLE < tolerance < FAILED:
-        tolerance = 0.0
+    typical = float(np.sort(costs)[size // 5])
+    tolerance = typical if len(values) and INFEASIBLE < typical < FAILED else 0.0
     memory = np.full((_MEMORIES, 2), 0.5)
-    memory[:, 1] = 0.5
-    return Followers(positions, _outcomes(costs, values), positions.copy(), memory, size, allowance, tolerance)
+    return Followers(positions, costs.copy(), values.copy(), positions.copy(), memory, size, allowance, tolerance)
 
 
 def step(followers: Followers, habitat: Habitat, search: Search) -> Steps[bool]:
     """One generation. True when the colony has ended."""
     left = max(0.0, 1 - habitat.spent / followers.allowance)
-    outcomes = followers.outcomes
-    tolerated = max(INFEASIBLE, followers.first_tolerance * max(0.0, (left - 0.3) / 0.7) ** 6)
-    keys = np.where(outcomes[:, 0] < tolerated, outcomes[:, 1], outcomes[:, 0])
-    order = keys.argsort(kind="stable")
-    best, median = float(keys[order[0]]), float(keys[order[len(order) // 2]])
+    tolerance = followers.first_tolerance * max(0.0, (left - _STRICT_SHARE) / (1 - _STRICT_SHARE)) ** 6
+
+    def judged(costs: Floats, values: Floats) -> Floats:
+        return np.where(costs < tolerance, values, costs) if tolerance else costs
+
     size = habitat.colony_size(followers.first_size * left)
-    if size < len(order):
-        kept = np.sort(order[:size])
-        habitat.births[kept[: len(habitat.births)] != np.arange(len(habitat.births))] += 1
-        followers.positions, followers.outcomes = followers.positions[kept], outcomes[kept]
-        order = keys[kept].argsort(kind="stable")
+    if size < len(followers.costs):
+        kept = np.sort(judged(followers.costs, followers.values).argsort(kind="stable")[:size])
+        habitat.births += kept[: len(habitat.births)] != np.arange(len(habitat.births))
+        followers.keep(kept)
+    before = judged(followers.costs, followers.values)
+    order = before.argsort(kind="stable")
+    best, median = float(before[order[0]]), float(before[order[len(order) // 2]])
 
     draws = search.rng.random((len(order), _DRAWS + search.dimension))
-    former = followers.former[: 2 * len(order)]
-    trials, rates = _propose(followers.positions, former, order, followers.memory, search.space.categorical, draws)
-    new = _outcomes(*(yield from habitat.evaluate(trials, search)))
+    categorical = search.space.categorical
+    trials, rates = _propose(followers.positions, followers.former, order, followers.memory, categorical, draws)
+    costs, values = yield from habitat.evaluate(trials, search)
+    gains = before - judged(costs, values)
     followers.generation += 1
-    _select(
-        followers.positions,
-        followers.outcomes,
-        former,
-        trials,
-        new,
-        tolerated,
-        rates,
-        followers.memory,
-        followers.generation,
-    )
-    habitat.show(followers.positions, followers.outcomes[:, 0].copy())
-    return left == 0 or (tolerated == INFEASIBLE and habitat.hopeless(best, 3 * (median - best)))
+    learned = followers.memory[followers.generation % _MEMORIES]
+    _select(followers.positions, followers.former, trials, gains, rates, learned)
+    np.copyto(followers.costs, costs, where=gains >= 0)
+    if len(values):
+        np.copyto(followers.values, values, where=gains >= 0)
+    habitat.show(followers.positions, followers.costs)
+    # An elitist colony's spread understates how far it can still go.
+    return left == 0 or (not tolerance and habitat.hopeless(best, 4 * (median - best)))

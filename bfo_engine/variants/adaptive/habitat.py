@@ -9,8 +9,12 @@ from bfo_engine.compiled import Floats, Integers, kernel
 from bfo_engine.protocol import Colony, Search, Steps
 
 MOST_SHOWN = 64
+ELSEWHERE = 1e-3  # a find this far from another, along some axis, is more than its refinement
+
 _MOST_COORDINATES = 100_000  # in a colony that has grown by itself; this bounds the size of a checkpoint
 _MOST_BACTERIA = 2000
+_ROUNDING = 4e-15
+_HOPELESS_SPREAD = 0.03  # of the distance from the record
 
 
 @dataclass
@@ -21,7 +25,6 @@ class Find:
 
 @kernel
 def _show(shown: Floats, shown_costs: Floats, positions: Floats, costs: Floats) -> int:
-    """Copy the first of `positions` and `costs`. Returns the row of the least cost."""
     for row in range(min(len(shown), len(positions))):
         shown_costs[row] = costs[row]
         for column in range(shown.shape[1]):
@@ -42,6 +45,7 @@ def count_births(births: Integers, order: Integers) -> None:
 
 
 def smallest_colony(dimension: int, hint: int) -> int:
+    """CMA-ES's usual size, or about that in whole batches."""
     usual = 4 + int(3 * math.log(max(dimension, 2)))
     return hint * math.ceil(0.8 * usual / hint) if hint else usual
 
@@ -54,8 +58,9 @@ class Habitat(Colony):
     smallest: int  # the size of the smallest colony
     record: Find  # the best of the colonies that have ended
     find: Find  # the best of the present colony
-    spent: int  # the evaluations that it has asked for
-    noisy: bool | None  # whether one point gave two costs; None until that has been tried
+    spent: int = 0  # the points that it has asked for
+    asked: int = 0  # the points that all colonies have asked for
+    noisy: bool = False  # one point has given two costs
 
     def colony_size(self, wanted: float) -> int:
         """The nearest size that is allowed: a whole number of batches."""
@@ -73,6 +78,7 @@ class Habitat(Colony):
         else:
             costs, values = (yield positions), search.values
         self.spent += len(costs)
+        self.asked += len(costs)
         self.steps += 1
         best = self.show(positions, costs)
         if costs[best] < self.find.cost:
@@ -80,8 +86,9 @@ class Habitat(Colony):
         return costs, values
 
     def show(self, positions: Floats, costs: Floats) -> int:
+        """Put the first of `positions` on show. Returns the row of the least cost."""
         return _show(self.positions, self.costs, positions, costs)
 
     def hopeless(self, cost: float, spread: float) -> bool:
-        """Whether a colony at `cost` has too little `spread` left to reach the record, or to tell its members apart."""
-        return spread <= 4e-15 * abs(cost) or spread < 0.02 * (cost - self.record.cost)
+        """Whether a colony at `cost` has too little `spread` to reach the record, or to tell its members apart."""
+        return spread <= _ROUNDING * abs(cost) or spread < _HOPELESS_SPREAD * (cost - self.record.cost)

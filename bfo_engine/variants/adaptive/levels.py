@@ -12,31 +12,39 @@ from bfo_engine.variants.adaptive.cloud import Cloud
 _STRAYING = 0.3  # about this share of a settled colony tries another value of some discrete variable
 
 
-def _straying_chance(space: Space) -> float:
-    return _STRAYING / (1 + int(np.count_nonzero(space.discrete)))
-
-
-def keep_integers_moving(cloud: Cloud, space: Space) -> None:
-    """Hold each integer's scale wide enough to reach the next value, from an end of its range too."""
-    middle = cloud.middle()
-    edges = np.repeat(space.points(middle[None]), 2, axis=0)
+def _widen_for_integers(cloud: Cloud, space: Space, chance: float) -> Floats:
+    """Let each integer reach its next value with about `chance`. Returns the width of each one's present value."""
+    edges = np.repeat(space.points(cloud.middle()[None]), 2, axis=0)
     edges[:, space.free[space.discrete]] += [[-0.5], [0.5]]
     low, high = space.positions(edges)
+    # The outer half of a range's end is the same value again, and too far from the next one.
     halfway = (low + high) / 2
-    reach = (high - low) / 2 / NormalDist().inv_cdf(1 - _straying_chance(space) / 2)
     held = cloud.centre.clip(np.where(low < 1e-12, halfway, 0), np.where(high > 1 - 1e-12, halfway, 1))
     np.copyto(cloud.centre, held, where=space.discrete)
-    np.maximum(cloud.scales, reach, out=cloud.scales, where=space.discrete)
+    widths: Floats = high - low
+    np.maximum(cloud.scales, widths / 2 / NormalDist().inv_cdf(1 - chance / 2), out=cloud.scales, where=space.discrete)
+    return widths
 
 
-def inherit_categories(positions: Floats, parents: Floats, search: Search) -> None:
-    """Give each category the choice of one of `parents`, or now and then any choice."""
-    rng, shape = search.rng, (len(positions), parents.shape[1])
-    inherited = np.take_along_axis(parents, rng.integers(len(parents), size=shape), axis=0)
-    straying = rng.random(shape) < 1.5 * _straying_chance(search.space)
-    positions[:, search.space.categorical] = np.where(straying, rng.random(shape), inherited)
+def place(cloud: Cloud, normals: Floats, parents: Floats, search: Search) -> Floats:
+    """As `Cloud.place`, with each discrete coordinate at the value that it stands for.
 
-
-def snapped(positions: Floats, space: Space) -> Floats:
-    """`positions` with each discrete coordinate at the value that it stands for."""
+    A category takes the choice of one of `parents`, or now and then any choice.
+    """
+    rng, space = search.rng, search.space
+    chance = _STRAYING / (1 + int(np.count_nonzero(space.discrete)))
+    widths = _widen_for_integers(cloud, space, chance / 2)
+    positions = cloud.place(normals)
+    # The cloud's integers may have come to move only together, so each also steps by itself.
+    draws = rng.random(positions.shape)
+    positions += widths * (1.0 * (draws < chance / 3) - (draws > 1 - chance / 3))
+    if parents.size:
+        shape = (len(positions), parents.shape[1])
+        inherited = np.take_along_axis(parents, rng.integers(len(parents), size=shape), axis=0)
+        positions[:, space.categorical] = np.where(rng.random(shape) < 1.5 * chance, rng.random(shape), inherited)
     return np.where(space.discrete, space.positions(space.points(positions)), positions)
+
+
+def follow(cloud: Cloud, best: Floats, space: Space) -> None:
+    """Adopt those integers of a new `best` position that the cloud would hardly reach again."""
+    np.copyto(cloud.centre, best, where=space.discrete & (np.abs(best - cloud.centre) > 2.5 * cloud.scales))

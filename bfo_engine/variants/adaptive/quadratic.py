@@ -9,6 +9,7 @@ from bfo_engine.space import Space
 from bfo_engine.variants.adaptive.cholesky import back_substitute, divide, factorize, gram
 
 _RIDGE = 1e-11
+_FITTED_SHARE = 0.65  # the worst points lie far out, where a quadratic fits least
 _SURPLUS = 1.1  # points for each coefficient, at least
 
 
@@ -51,12 +52,15 @@ class Quadratic:
     unexplained: float = 1.0  # the share of the costs' variance that the fit misses
 
     def terms(self, positions: Floats, spare: int = 0) -> Floats:
+        """A row for each coefficient and a column for each position, with `spare` rows left blank below."""
         terms = np.empty((self.size + spare, len(positions)))
         smooth = self.size
         if len(self.origin) < positions.shape[1]:
             for axis in np.flatnonzero(self.space.categorical):
                 levels = self.space.levels[axis]
-                terms[smooth - levels : smooth] = np.arange(levels)[:, None] == (positions[:, axis] * levels) // 1
+                terms[smooth - levels : smooth] = np.arange(levels)[:, None] == (positions[:, axis] * levels).astype(
+                    int
+                )
                 smooth -= levels
             positions = positions[:, ~self.space.categorical]
         coordinates = np.subtract(positions.T, self.origin[:, None], order="C")
@@ -76,12 +80,12 @@ def fit(positions: Floats, costs: Floats, space: Space, limit: int) -> Quadratic
     size = max((size for size in sizes if size <= limit and _SURPLUS * size < len(costs)), default=0)
     if not size:
         return None
-    order = costs.argsort(kind="stable")[: max(int(0.75 * len(costs)), int(_SURPLUS * size) + 1)]
+    order = costs.argsort(kind="stable")[: max(int(_FITTED_SHARE * len(costs)), int(_SURPLUS * size) + 1)]
     positions, excess = positions[order], costs[order] - costs[order[0]]
     if excess[-1] < 1e-300:
         return None
     excess /= excess[-1]
-    weights = np.linspace(1, 0.05, len(order))
+    weights = np.linspace(1, 0.05, len(order)) / np.sqrt(excess + excess[len(order) // 4] + 1e-12)
 
     # In coordinates where the points are round, the equations are well conditioned however narrow the valley is.
     numeric = positions[:, ~space.categorical]
@@ -89,9 +93,8 @@ def fit(positions: Floats, costs: Floats, space: Space, limit: int) -> Quadratic
     offsets = np.multiply((numeric - origin).T, weights / weights[0], order="C")
     spread, whitening = np.zeros((2, len(origin), len(origin)))
     gram(offsets, spread)
-    spread = spread * (size == sizes[-1]) + np.diag(
-        spread.diagonal() * 1e-13 if size == sizes[-1] else spread.diagonal()
-    )
+    variances = np.diag(spread.diagonal())
+    spread = spread + 1e-13 * variances if size == sizes[-1] else variances
     if not factorize(spread, 1e-40, whitening):
         return None
 

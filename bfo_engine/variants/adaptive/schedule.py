@@ -1,163 +1,156 @@
-"""Which strain forages next. A colony lives until it has nothing more to find, and is then dispersed."""
+"""One colony forages at a time. It lives until it has nothing more to find, and is then dispersed.
 
-import math
-from dataclasses import dataclass
+| strain    | its colonies                                                     | good for                            |
+|-----------|------------------------------------------------------------------|-------------------------------------|
+| scouts    | a few learners; the first colony is one                          | one basin; basins in no order       |
+| swarms    | many learners, twice as many each time                           | local optima along a broad trend    |
+| followers | twice as long-lived each time                                    | loosely coupled or mixed variables  |
+| sweepers  | one pass over the axes, through a new record                     | variables that hardly interact      |
+| veterans  | the learners that hold the record, woken with twice the bacteria | noise; long narrow valleys          |
+
+Sizes follow what has been spent so far. The budget only caps them, so a generous one delays nothing.
+"""
+
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from bfo_engine.ledger import FAILED
 from bfo_engine.protocol import Search, Steps
 from bfo_engine.variants.adaptive import followers, learners, sweepers
+from bfo_engine.variants.adaptive.accounts import (
+    FOLLOWERS,
+    SCOUTS,
+    STRAINS,
+    SWARMS,
+    SWEEPERS,
+    VETERANS,
+    Account,
+    most_owed,
+)
 from bfo_engine.variants.adaptive.followers import Followers
-from bfo_engine.variants.adaptive.habitat import MOST_SHOWN, Find, Habitat, smallest_colony
+from bfo_engine.variants.adaptive.guide import model_size
+from bfo_engine.variants.adaptive.habitat import ELSEWHERE, MOST_SHOWN, Find, Habitat, smallest_colony
 from bfo_engine.variants.adaptive.learners import Learners
 from bfo_engine.variants.adaptive.sweepers import Sweepers
 
-SWARMS, FOLLOWERS, SCOUTS, SWEEPERS, VETERANS = range(5)
-
-
-@dataclass
-class Account:
-    """What a strain has cost and found."""
-
-    colonies: int = 0
-    spent: int = 0
-    best: float = math.inf
+_SCOUT_WIDTH, _WIDE = 0.2, 0.25  # of the range
+_LEAST_FOR_A_LARGE_COLONY = 200  # evaluations left, for each variable
+_VETERANS_SHARE = 0.6
+_FRUITLESS_SWEEPS_SHARE = 0.02
+_MOST_DOUBLINGS = 12
 
 
 @dataclass
 class Forage(Habitat):
-    accounts: list[Account]
+    """At most one of `learners`, `followers` and `sweepers` is alive."""
+
+    accounts: list[Account] = field(default_factory=lambda: [Account() for _ in STRAINS])
     strain: int = SCOUTS
     learners: Learners | None = None
     followers: Followers | None = None
     sweepers: Sweepers | None = None
-    veterans: Learners | None = None  # the learners that set the record, kept under noise
-    refine: bool = False
+    veterans: Learners | None = None
+    refining: bool = False  # learners are about to take over from `find`
     sweep_due: bool = True
     sweep_paid: bool = True
-    last_gain: int = SCOUTS
 
 
 def start(hint: int, search: Search) -> Steps[Forage]:
     size = smallest_colony(search.dimension, hint)
-    shown = min(size, MOST_SHOWN)
     positions = search.rng.random((size, search.dimension))
-    nothing = Find(positions[0].copy())
-    accounts = [Account() for _ in range(5)]
-    forage = Forage.of(
-        positions[:shown].copy(),
-        np.zeros(shown),
-        hint=hint,
-        smallest=size,
-        record=nothing,
-        find=nothing,
-        spent=0,
-        noisy=None,
-        accounts=accounts,
-    )
+    shown, nothing = positions[:MOST_SHOWN].copy(), Find(positions[0].copy())
+    forage = Forage.of(shown, np.zeros(len(shown)), hint=hint, smallest=size, record=nothing, find=nothing)
     costs, _ = yield from forage.evaluate(positions, search)
     if len(search.known_costs) and search.known_costs[0] < forage.find.cost:
         forage.find = Find(search.known_positions[0].copy(), float(search.known_costs[0]))
+        forage.learners = yield from learners.settle_near(forage, search)
         forage.show(search.known_positions, search.known_costs)
-        forage.refine = True
     else:
-        forage.learners = Learners.around(forage.find.position, 0.2, size, search)
-        forage.learners.remember(positions, costs, MOST_SHOWN)
+        forage.learners = Learners.around(forage.find.position, _SCOUT_WIDTH, size, search)
+    if coefficients := model_size(forage.asked, search):
+        forage.learners.guide.remember(positions, costs, coefficients)
+        forage.learners.guide.remember(search.known_positions[::-1], search.known_costs[::-1], coefficients)
     return forage
 
 
 def iterate(forage: Forage, search: Search) -> Steps[None]:
-    if forage.refine:
-        forage.refine = False
-        forage.learners = yield from learners.settle_near(forage, search)
+    ended = False
+    if forage.refining:
+        forage.learners, forage.refining = (yield from learners.settle_near(forage, search)), False
     elif forage.learners:
-        if (yield from learners.step(forage.learners, forage, search)):
-            yield from _close(forage, search)
+        ended = yield from learners.step(forage.learners, forage, search)
     elif forage.followers:
-        if (yield from followers.step(forage.followers, forage, search)):
-            forage.followers = None
-            forage.refine = forage.find.cost < forage.record.cost
-            if not forage.refine:
-                yield from _close(forage, search)
+        if ended := (yield from followers.step(forage.followers, forage, search)):
+            forage.followers, forage.refining = None, forage.find.cost < forage.record.cost
     elif forage.sweepers:
-        if (yield from sweepers.step(forage.sweepers, forage, search)):
-            forage.refine = forage.sweep_paid = forage.sweepers.paid
+        if ended := (yield from sweepers.step(forage.sweepers, forage, search)):
+            forage.refining = forage.sweep_paid = forage.sweepers.paid
             forage.sweepers = None
-            if not forage.refine:
-                yield from _close(forage, search)
     else:
         yield from _disperse(forage, search)
+    if ended and not forage.refining:
+        yield from _close(forage, search)
 
 
 def _close(forage: Forage, search: Search) -> Steps[None]:
     """Enter the colony that has ended in its strain's account."""
     colony, find = forage.learners, forage.find
-    if forage.noisy:  # the least cost was luck, so the colony is judged by new evaluations at its middle
-        position = np.where(search.space.discrete, find.position, colony.cloud.middle()) if colony else find.position
-        costs, _ = yield from forage.evaluate(
-            np.tile(position, (colony.size if colony else forage.smallest, 1)), search
-        )
+    if forage.noisy:  # its least cost was luck, so the colony is judged by new evaluations at its middle
+        position = colony.middle(forage, search.space) if colony else find.position
+        repeats = np.tile(position, (colony.size if colony else forage.smallest, 1))
+        costs, _ = yield from forage.evaluate(repeats, search)
         find = Find(position, float(np.sort(costs)[len(costs) // 2]))
-    account = forage.accounts[forage.strain]
-    account.colonies += 1
-    account.spent += forage.spent
-    account.best = min(account.best, find.cost)
-    if find.cost < forage.record.cost or forage.strain == VETERANS:
-        moved = np.abs(find.position - forage.record.position).max() > 1e-3
-        forage.sweep_due = bool(moved and (forage.sweep_paid or forage.accounts[SWEEPERS].spent < 0.02 * search.used))
+    forage.accounts[forage.strain].enter(forage.spent, find.cost)
+    # Under noise, the veterans' verdict on their own record is the better informed one.
+    if find.cost < forage.record.cost or (forage.noisy and forage.strain == VETERANS):
+        worth_sweeping = forage.sweep_paid or forage.accounts[SWEEPERS].spent < _FRUITLESS_SWEEPS_SHARE * forage.asked
+        moved = bool(np.abs(find.position - forage.record.position).max() > ELSEWHERE)
+        forage.sweep_due |= moved and worth_sweeping
         forage.record = find
-        forage.veterans = colony if forage.noisy else None
+        forage.veterans = colony if colony and (forage.noisy or colony.overdue) else None
     forage.learners = None
 
 
 def _next_strain(forage: Forage, search: Search) -> int:
-    if forage.sweep_due and not forage.noisy and not search.space.discrete.all():
-        return SWEEPERS
-    accounts, left = forage.accounts, search.budget - search.used
-    if forage.veterans and accounts[VETERANS].spent < 0.6 * search.used:
+    if forage.record.cost >= FAILED:
+        return SCOUTS
+    if forage.veterans and forage.accounts[VETERANS].spent < _VETERANS_SHARE * forage.asked:
         return VETERANS
-    strains = [SCOUTS]
-    if left > 200 * search.dimension:
-        strains = [SWARMS, SCOUTS] if forage.noisy else [SWARMS, FOLLOWERS, SCOUTS]
-    ranked = sorted(strains, key=lambda strain: (accounts[strain].best, strain != SCOUTS))
-    bias = [2, 1, 1]
-    shares = {strain: share * bias[strain] for strain, share in zip(ranked, [4, 1.5, 1], strict=False)}
-    prior = [0, 100, 0]
-    return min(strains, key=lambda strain: (accounts[strain].spent + prior[strain] * search.dimension) / shares[strain])
+    if forage.sweep_due and not (forage.noisy or search.space.discrete.all()):
+        return SWEEPERS
+    if search.budget - search.used > _LEAST_FOR_A_LARGE_COLONY * search.dimension:
+        return most_owed(forage.accounts, search.dimension)
+    return SCOUTS
 
 
 def _disperse(forage: Forage, search: Search) -> Steps[None]:
+    """Found the next colony, and give it its first generation."""
     strain = forage.strain = _next_strain(forage, search)
     rng, dimension, left = search.rng, search.dimension, search.budget - search.used
     colonies = forage.accounts[strain].colonies
-    anywhere = rng.random(dimension)
+    growth = 2 ** min(colonies, _MOST_DOUBLINGS)
+    anywhere, record = rng.random(dimension), forage.record.position
     forage.find, forage.spent = Find(anywhere), 0
     forage.dispersals += 1
     if strain == SWEEPERS:
         forage.find, forage.sweep_due = forage.record, False
         forage.sweepers = Sweepers(rng.permutation(np.flatnonzero(~search.space.discrete)))
     elif strain == FOLLOWERS:
-        allowance = min(left, 1000 * dimension * 2 ** min(colonies, 12))
-        size = forage.colony_size(max(20, 5 * dimension * (allowance / 1000 / dimension) ** 0.7))
+        allowance = min(left, 1000 * dimension * growth)
+        size = forage.colony_size(max(20, 5 * dimension * (allowance / (1000 * dimension)) ** 0.7))
         forage.followers = yield from followers.found(size, allowance, forage, search)
-        return
-    elif strain == VETERANS and forage.veterans:
-        colony = forage.learners = forage.veterans
-        forage.veterans = None
-        colony.size = forage.colony_size(min(2 * colony.size, max(colony.size, left / 20)))
-        colony.cloud.scales *= 2
-        colony.lows, colony.idle, colony.flat = [math.inf] * 3, 0, 0
+    elif strain == VETERANS and (veterans := forage.veterans):
+        veterans.wake(forage.colony_size(min(2 * veterans.size, max(veterans.size, left / 20))))
+        forage.learners, forage.veterans, forage.find = veterans, None, Find(record)
     elif strain == SWARMS:
-        size = forage.colony_size(
-            min(8 * smallest_colony(dimension, 0) * 2 ** min(colonies, 12), left / (40 + 4 * dimension))
-        )
-        near = colonies % 2 == 1
-        forage.learners = Learners.around(
-            forage.record.position if near else anywhere, 0.1 if near else 0.25, size, search
-        )
+        size = forage.colony_size(min(10 * smallest_colony(dimension, 0) * growth, left / (40 + 4 * dimension)))
+        position, width = (record, 0.1) if colonies % 2 else (anywhere, _WIDE)
+        forage.learners = Learners.around(position, width, size, search)
+    elif forage.record.cost >= FAILED:  # nothing has worked yet, so no place is more promising than another
+        forage.learners = Learners.around(anywhere, _WIDE, forage.smallest, search)
     else:
-        near = rng.random() < 0.3
-        width = 0.2 * 0.05 ** rng.random()
         size = forage.colony_size(forage.smallest * 2 ** (rng.random() ** 2))
-        forage.learners = Learners.around(forage.record.position if near else anywhere, width, size, search)
+        position, width = record if rng.random() < 0.3 else anywhere, _SCOUT_WIDTH / 20 ** rng.random()
+        forage.learners = Learners.around(position, width, size, search)
     yield from iterate(forage, search)

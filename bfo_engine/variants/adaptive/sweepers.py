@@ -10,9 +10,10 @@ import numpy as np
 
 from bfo_engine.compiled import Integers
 from bfo_engine.protocol import Search, Steps
-from bfo_engine.variants.adaptive.habitat import Habitat
+from bfo_engine.variants.adaptive.habitat import ELSEWHERE, Habitat
 
 _EVALUATIONS_AN_AXIS = 100
+_AMBITION = 0.01  # how much better a point is hoped for, as a share of the lower quartile's excess
 _PATIENCE = 4  # axes, when none has paid
 
 
@@ -37,9 +38,9 @@ def step(sweepers: Sweepers, habitat: Habitat, search: Search) -> Steps[bool]:
         order = places.argsort(kind="stable")
         places, costs = places[order], costs[order]
         excess = costs - habitat.find.cost
-        depths = np.sqrt(excess + 0.01 * np.sort(excess)[len(excess) // 4] + 1e-300)
+        depths = np.sqrt(excess + _AMBITION * np.sort(excess)[len(excess) // 4] + 1e-300)
         easiest = ((places[:-1] - places[1:]) / (depths[:-1] + depths[1:])).argsort(kind="stable")[:size]
         new = (places[easiest] + places[easiest + 1]) / 2
     sweepers.done += 1
-    sweepers.paid |= bool(abs(habitat.find.position[axis] - start.position[axis]) > 1e-3)
+    sweepers.paid |= bool(abs(habitat.find.position[axis] - start.position[axis]) > ELSEWHERE)
     return sweepers.done >= (len(sweepers.axes) if sweepers.paid else min(_PATIENCE, len(sweepers.axes)))

@@ -1,6 +1,7 @@
 """Ask, evaluate and tell until a job ends, with every worker busy and no value lost."""
 
 import asyncio
+import contextlib
 import json
 import logging
 import math
@@ -24,6 +25,7 @@ LONGEST_LEASE_SECONDS = 365 * 86_400.0
 _LEAST_LEASE_SECONDS = 3600.0
 _ROUND_SECONDS = 0.25  # cheap evaluations are asked for and told in groups that take about this long
 _LOOK_UP_SECONDS = 2.0
+_IDLE_ASKS = 8  # in a row, before the user is told why nothing happens
 _MOST_TRIALS = 10_000
 _MOST_NUMBERS_TOLD = 50_000  # keeps a tell well within the service's limit on a body
 
@@ -97,6 +99,7 @@ class _Crew:
     _longest_seconds: float = 0.0
     _told_at: float = 0.0
     _shown_at: float = 0.0
+    _idle_asks: int = 0
     _done: bool = False
 
     def work(self) -> Steps[None]:
@@ -123,6 +126,12 @@ class _Crew:
         wait = 0.0 if self._held else _LOOK_UP_SECONDS
         answer = yield from routes.ask(self.session, self.job_id, count, lease_seconds=lease, wait_seconds=wait)
         self._done = answer.done
+        self._idle_asks = 0 if answer.trials or answer.done or self._held else self._idle_asks + 1
+        if self._idle_asks == _IDLE_ASKS:
+            _log.warning(
+                "No point is free: others hold the rest of the batch, or the service has no worker. "
+                "If a client stopped with points in hand, cancel and resume the job to free them."
+            )
         trials = [trial for trial in answer.trials if trial.id not in self._held]  # ours, back after a lease ran out
         self._held.update(trial.id for trial in trials)
         size = max(math.ceil(len(trials) / self.workers), 1) if self.objective.vectorized else 1
@@ -172,9 +181,19 @@ class _Crew:
             self.on_progress((yield from routes.get(self.session, self.job_id)))
             self._shown_at = time.monotonic()
 
+    def _finish_waiting(self) -> Steps[None]:
+        """Trials wait here only if they are cheap. Left undone, they would hold up other clients for a whole lease."""
+        deadline = time.monotonic() + _LOOK_UP_SECONDS
+        with contextlib.suppress(RuntimeError):  # Ctrl-C can break a pool of processes
+            while self._waiting and (left := deadline - time.monotonic()) > 0 and not self._collect():
+                self._start()
+                yield AwaitAny(list(self._running), left)
+
     def wind_down(self, cause: BaseException) -> Steps[None]:
         """Save what has been paid for. What cannot be told goes into a note on the exception."""
         try:
+            if self.executor and isinstance(cause, KeyboardInterrupt) and not self.objective.vectorized:
+                yield from self._finish_waiting()
             for future in self._running:
                 future.cancel()
             self._collect()

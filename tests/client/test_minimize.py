@@ -4,7 +4,9 @@ import inspect
 import itertools
 import math
 import multiprocessing
+import signal
 import threading
+import time
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
@@ -140,6 +142,30 @@ def test_a_trial_whose_lease_runs_out_is_not_evaluated_twice(client):
 
     assert client.evaluate(job, fun, workers=3, lease_seconds=0.001).status == "succeeded"
     assert len(evaluated) == len(set(evaluated)) == 8
+
+
+def test_ctrl_c_leaves_no_cheap_trial_leased(client):
+    job = client.submit(objective={"type": "external"}, bounds=[[0, 1]], variant="bfo", stop={"max_evaluations": 20})
+    calls = itertools.count()
+
+    def fun(x):
+        if next(calls) == 5:
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        time.sleep(0.005)  # the length of an evaluation
+        return x[0]
+
+    with pytest.raises(KeyboardInterrupt):
+        client.evaluate(job, fun, workers=2)
+    assert client.get(job).evaluations + len(client.ask(job, 20).trials) == 20
+    client.delete(job)
+
+
+def test_waiting_for_trials_that_others_hold_is_explained(client, caplog, monkeypatch):
+    monkeypatch.setattr("bfo_client.evaluating._LOOK_UP_SECONDS", 0.001)
+    job = client.submit(objective={"type": "external"}, bounds=[[0, 1]], stop={"max_evaluations": 1})
+    client.ask(job)
+    client.evaluate(job, bowl, on_progress=lambda _: "No point is free" in caplog.text and client.cancel(job))
+    assert caplog.text.count("No point is free") == 1
 
 
 def test_a_cancel_from_elsewhere_ends_the_call(client):

@@ -198,7 +198,7 @@ class _Crew:
                 future.cancel()
             self._collect()
             if self._running and isinstance(cause, KeyboardInterrupt):
-                _log.warning("Waiting for the %d evaluations under way. Ctrl-C again drops them.", len(self._running))
+                _log.warning("Waiting for the evaluations under way (%d). Ctrl-C again drops them.", len(self._running))
             reachable = not isinstance(cause, Unreachable)
             while self._running or (self._untold and reachable):
                 if self._untold and reachable:

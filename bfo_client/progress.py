@@ -13,7 +13,8 @@ def summary(state: Mapping[str, Any]) -> str:
     if "total_runs" in state:
         parts, failed = [f"{state['completed_runs']:,} of {state['total_runs']:,} runs"], state["failed_runs"]
     else:
-        parts, failed = [f"{state['evaluations']:,} evaluations"], state["failed_evaluations"]
+        count = state["evaluations"]
+        parts, failed = [f"{count:,} evaluation{'s' * (count != 1)}"], state["failed_evaluations"]
     if failed:
         parts.append(f"{failed:,} failed")
     if best := state.get("best"):

@@ -1,5 +1,6 @@
 """`bfo experiment`."""
 
+import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,7 +13,7 @@ from service.cli.following import follow
 from service.cli.options import AsJson, Connection, File, option
 from service.cli.request_files import read_request
 from service.cli.request_flags import StopFlags, override
-from service.cli.terminal import say, show, show_file, show_json, show_table
+from service.cli.terminal import say, show, show_file, show_json
 
 if TYPE_CHECKING:
     from bfo_client import Client
@@ -23,7 +24,7 @@ _BY_SUFFIX = {".md": "markdown", ".csv": "csv", ".tex": "latex", ".json": "json"
 def experiment(
     file: File = None,
     *,
-    preset: Annotated[str | None, option("NAME", "A paper's experiment, in place of a file or under it.")] = None,
+    preset: Annotated[str | None, option("NAME", "A paper's experiment. A file overrides its fields.")] = None,
     runs: Annotated[int | None, option("N", "Runs of each contender on each problem.")] = None,
     stop: StopFlags,
     seed: Annotated[int | None, option("N", "Makes the experiment repeatable.")] = None,
@@ -87,5 +88,7 @@ def _list_presets(client: "Client", as_json: bool) -> None:
     listed = client.presets()
     if as_json:
         show_json({"presets": listed})
-    else:
-        show_table(("name", "summary"), [(preset["name"], preset["summary"]) for preset in listed])
+        return
+    for preset in listed:
+        summary = textwrap.wrap(preset["summary"], 78, initial_indent="    ", subsequent_indent="    ")
+        show(f"{preset['name']} ({preset['total_runs']:,} runs)", *summary)

@@ -102,7 +102,7 @@ def test_the_catalog(client):
 
 
 def test_the_async_client_does_the_same(client):
-    request = FORMULA | {"stop": {"max_evaluations": 300}, "seed": 2}
+    request = FORMULA | {"stop": {"max_evaluations": 300}, "seed": 2, "name": "é\u2028\x85\n"}
 
     async def use():
         async with AsyncClient(client.url) as other:
@@ -113,7 +113,7 @@ def test_the_async_client_does_the_same(client):
             return states[-1], [listed.id async for listed in other.list(limit=1)]
 
     job, listed = asyncio.run(use())
-    assert listed == [job.id]
+    assert (listed, job.request["name"]) == ([job.id], request["name"])
     assert job.best == client.wait(client.submit(request)).best
 
 
@@ -129,3 +129,16 @@ def test_both_clients_have_the_same_methods_and_all_exports_exist():
 def test_importing_it_loads_nothing_heavy():
     code = "import sys, bfo_client; print(*{'numba', 'celery', 'numpy', 'bfo_engine', 'uvicorn'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code]).strip() == b""
+
+
+def test_an_experiments_life(client):
+    request = {"contenders": [{"variant": "bfo"}], "problems": [FORMULA], "stop": {"max_evaluations": 50}}
+    experiment = client.submit_experiment(request, runs=np.int64(3))
+    *_, last = client.watch_experiment(experiment)
+    assert last == client.wait_experiment(experiment) == client.cancel_experiment(experiment)
+    assert (last.status, last.completed_runs) == ("succeeded", 3)
+    assert next(client.list_experiments()).id == client.experiment_page().experiments[0].id == experiment.id
+    assert client.report(experiment) == json.loads(client.report_text(experiment, "json"))
+    client.delete_experiment(experiment)
+    with pytest.raises(NotFound):
+        client.get_experiment(experiment)

@@ -70,7 +70,7 @@ def test_a_slight_violation_can_outrank_a_poor_value_but_a_failure_is_last():
 def test_the_strain_with_the_best_find_gets_the_most_and_none_starves(paying):
     accounts = [Account() for _ in STRAINS]
     for _ in range(200):
-        strain = most_owed(accounts, 2)
+        strain = most_owed(accounts, 2, constrained=False)
         accounts[strain].enter(1000, 0.0 if strain == paying else 1.0)
     turns = [accounts[strain].colonies for strain in (SWARMS, FOLLOWERS, SCOUTS)]
     assert accounts[paying].colonies == max(turns)

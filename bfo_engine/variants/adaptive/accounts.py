@@ -6,8 +6,7 @@ from dataclasses import dataclass
 STRAINS = SWARMS, FOLLOWERS, SCOUTS, SWEEPERS, VETERANS = range(5)
 
 _SHARES = (4.0, 1.5, 1.0)  # of the evaluations, by the rank of a strain's best find
-_APPETITES = {SWARMS: 2.0, FOLLOWERS: 1.0, SCOUTS: 1.0}
-_FOLLOWERS_DELAY = 100  # evaluations for each variable; they pay late, so the others go first
+_DELAY = 100  # evaluations for each variable that a strain is charged in advance, so that the favoured one goes first
 
 
 @dataclass
@@ -22,12 +21,16 @@ class Account:
         self.best = min(self.best, cost)
 
 
-def most_owed(accounts: list[Account], dimension: int) -> int:
-    """The one of swarms, followers and scouts that is furthest behind its share. Scouts are cheap, and win a tie."""
-    ranked = sorted(_APPETITES, key=lambda strain: (accounts[strain].best, strain != SCOUTS))
+def most_owed(accounts: list[Account], dimension: int, constrained: bool) -> int:
+    """The one of swarms, followers and scouts that is furthest behind its share. Scouts are cheap, and win a tie.
+
+    Followers are favoured under constraints, and swarms elsewhere.
+    """
+    favoured, other = (FOLLOWERS, SWARMS) if constrained else (SWARMS, FOLLOWERS)
+    ranked = sorted((SCOUTS, favoured, other), key=lambda strain: accounts[strain].best)
 
     def served(strain: int) -> float:
-        spent = accounts[strain].spent + (_FOLLOWERS_DELAY * dimension if strain == FOLLOWERS else 0)
-        return spent / (_APPETITES[strain] * _SHARES[ranked.index(strain)])
+        spent = accounts[strain].spent + (_DELAY * dimension if strain == other else 0)
+        return spent / (_SHARES[ranked.index(strain)] * (2 if strain == favoured else 1))
 
-    return min(_APPETITES, key=served)
+    return min(ranked, key=served)

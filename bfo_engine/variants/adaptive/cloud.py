@@ -117,7 +117,7 @@ def _learn(
             explained += shape[axis, other] * trend[other]
         centre[axis] += scales[axis] * move
         paths[1, axis] += path_gain * move - path_rate * paths[1, axis]
-        trend[axis] = (paths[1, axis] - explained) / own
+        trend[axis] = min(max((paths[1, axis] - explained) / own, -1e3), 1e3)  # a flat shape amplifies rounding
         square = 0.0
         for row in range(count):
             square += pushes[row] * normals[axis, row] * normals[axis, row]

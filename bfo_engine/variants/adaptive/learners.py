@@ -27,6 +27,7 @@ class Progress:
 
     lows: list[float] = field(default_factory=lambda: [math.inf] * 3)  # the least that each sign has been
     generations: int = 0
+    age: int = 0  # as `generations`, but one at a constraint counts more: a colony often crawls there
     idle: int = 0  # generations in a row in which no sign fell
     hopeless: int = 0  # generations in a row that could not reach the record
     retried: bool = False  # its best point has been evaluated again, to tell noise from ruggedness
@@ -34,6 +35,7 @@ class Progress:
     def note(self, signs: list[float], hopeless: bool) -> None:
         lows = list(map(min, self.lows, signs))
         self.generations += 1
+        self.age += 1
         self.idle = self.idle + 1 if lows == self.lows else 0
         self.hopeless = self.hopeless + 1 if hopeless else 0
         self.lows = lows
@@ -61,7 +63,7 @@ class Learners:
     @property
     def overdue(self) -> bool:
         """It has lived long enough for most problems, so the other strains should have a turn."""
-        return self.progress.generations > 100 + 120 * len(self.cloud.centre)
+        return self.progress.age > 100 + 120 * len(self.cloud.centre)
 
     def width(self, space: Space) -> float:
         """The widest step along a real variable."""
@@ -147,6 +149,7 @@ def _generation(
     normals, positions = learners.tumble(learners.size, search)
     progress, best = learners.progress, habitat.find
     retrying = progress.idle >= 4 and not (progress.retried or habitat.noisy) and best.cost < FAILED
+    retrying = retrying and learners.width(search.space) > 1e-7  # any narrower, and rounding would pass for noise
     if retrying or (guided and learners.guide.trust > 0.5) or (learners.size >= _LARGE and progress.generations):
         normals = normals[:, :-1].copy()
         positions[-1] = best.position if retrying else learners.middle(habitat, search.space)
@@ -165,6 +168,7 @@ def _rank(learners: Learners, habitat: Habitat, costs: Floats, values: Floats) -
     if len(values) and costs[order[-1]] > INFEASIBLE:
         learners.strictness = ranking.next_strictness(learners.strictness, costs[order])
         order = ranking.balanced_order(costs, values, learners.strictness)
+        learners.progress.age += 2
         leading = values[order[:leaders]]
         least_value = float(leading.min())
         if best < INFEASIBLE < quartile < FAILED:

@@ -4,7 +4,7 @@
 |-----------|------------------------------------------------------------------|-------------------------------------|
 | scouts    | a few learners; the first colony is one                          | one basin; basins in no order       |
 | swarms    | many learners, twice as many each time                           | local optima along a broad trend    |
-| followers | twice as long-lived each time                                    | loosely coupled or mixed variables  |
+| followers | twice as long-lived each time                                    | loose coupling; constraints         |
 | sweepers  | one pass over the axes, through a new record                     | variables that hardly interact      |
 | veterans  | the learners that hold the record, woken with twice the bacteria | noise; long narrow valleys          |
 
@@ -51,6 +51,7 @@ class Forage(Habitat):
     followers: Followers | None = None
     sweepers: Sweepers | None = None
     veterans: Learners | None = None
+    constrained: bool = False
     refining: bool = False  # learners are about to take over from `find`
     sweep_due: bool = True
     sweep_paid: bool = True
@@ -61,7 +62,8 @@ def start(hint: int, search: Search) -> Steps[Forage]:
     positions = search.rng.random((size, search.dimension))
     shown, nothing = positions[:MOST_SHOWN].copy(), Find(positions[0].copy())
     forage = Forage.of(shown, np.zeros(len(shown)), hint=hint, smallest=size, record=nothing, find=nothing)
-    costs, _ = yield from forage.evaluate(positions, search)
+    costs, values = yield from forage.evaluate(positions, search)
+    forage.constrained = len(values) > 0
     if len(search.known_costs) and search.known_costs[0] < forage.find.cost:
         forage.find = Find(search.known_positions[0].copy(), float(search.known_costs[0]))
         forage.learners = yield from learners.settle_near(forage, search)
@@ -115,13 +117,16 @@ def _close(forage: Forage, search: Search) -> Steps[None]:
 def _next_strain(forage: Forage, search: Search) -> int:
     if forage.record.cost >= FAILED:
         return SCOUTS
-    if forage.veterans and forage.accounts[VETERANS].spent < _VETERANS_SHARE * forage.asked:
+    roomy = search.budget - search.used > _LEAST_FOR_A_LARGE_COLONY * search.dimension
+    if forage.constrained and roomy and not (forage.noisy or forage.accounts[FOLLOWERS].colonies):
+        return FOLLOWERS
+    # Under constraints the veterans are likely to be crawling toward a local optimum.
+    veterans_share = _VETERANS_SHARE / (2 if forage.constrained and not forage.noisy else 1)
+    if forage.veterans and forage.accounts[VETERANS].spent < veterans_share * forage.asked:
         return VETERANS
     if forage.sweep_due and not (forage.noisy or search.space.discrete.all()):
         return SWEEPERS
-    if search.budget - search.used > _LEAST_FOR_A_LARGE_COLONY * search.dimension:
-        return most_owed(forage.accounts, search.dimension)
-    return SCOUTS
+    return most_owed(forage.accounts, search.dimension, forage.constrained) if roomy else SCOUTS
 
 
 def _disperse(forage: Forage, search: Search) -> Steps[None]:

@@ -1,0 +1,1 @@
+"""How good an answer `adaptive` finds, beside other optimizers on the same problems."""

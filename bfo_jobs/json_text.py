@@ -5,6 +5,7 @@ import re
 from typing import Any
 
 from bfo_engine.names import quote
+from bfo_jobs.slips import likely_cause
 
 _SURROGATE_ESCAPE = re.compile(r"\\u[dD][89a-fA-F]")
 
@@ -47,7 +48,8 @@ def decode(data: bytes) -> Any:
         raise ValueError("a \\u escape is half of a surrogate pair; write the whole character") from None
     except json.JSONDecodeError as error:
         problem = error.msg.removesuffix(" at")
-        raise ValueError(f"{problem[0].lower()}{problem[1:]} at line {error.lineno}, column {error.colno}") from None
+        place = f"at line {error.lineno}, column {error.colno}"
+        raise ValueError(f"{problem[0].lower()}{problem[1:]} {place}{likely_cause(text, 'JSON')}") from None
     except RecursionError:
         raise ValueError("it is nested too deeply") from None
     return value

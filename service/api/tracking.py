@@ -3,7 +3,7 @@
 import contextlib
 import time
 from collections.abc import AsyncIterator
-from typing import Annotated, get_args
+from typing import Annotated, Any, get_args
 
 from fastapi import Query, Response
 from fastapi.responses import StreamingResponse
@@ -29,7 +29,8 @@ _EVENT = {
         "data": {"type": "string", "contentMediaType": "application/json"},
     },
 }
-EVENT_RESPONSES = described(404) | {
+EVENT_RESPONSES: dict[int | str, dict[str, Any]] = {
+    **described(404),
     200: {"content": {"text/event-stream": {"schema": _EVENT}}},
     204: {"description": "`Last-Event-ID` is that of `done`."},
 }

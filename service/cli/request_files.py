@@ -10,6 +10,7 @@ from typing import Any
 
 from bfo_engine.names import quote
 from bfo_jobs import json_text
+from bfo_jobs.slips import likely_cause
 from service.cli.exits import CommandError
 
 MOST_BYTES = 16 * 1024 * 1024
@@ -18,15 +19,6 @@ _BY_SUFFIX = {".json": "JSON", ".yaml": "YAML", ".yml": "YAML", ".toml": "TOML"}
 _FIRST_LINE = re.compile(r"^[ \t]*([^\s#].*)", re.MULTILINE)
 _TOML_LINE = re.compile(r"""\[\[?[ \t]*[A-Za-z][\w. -]*\]|[\w"'.-][\w"'. -]*=""")
 _FENCED = re.compile(r"\A\s*```\w*[ \t]*(\n.*\n)```\s*\Z", re.DOTALL)
-_QUOTED = re.compile(r'"(?:[^"\\\n]|\\.)*+"?')
-# Causes that the parsers' own messages do not name: the formats that they break, their signs, and the fix.
-_CAUSES = (
-    (("JSON", "YAML", "TOML"), "\xa0", "it has a no-break space; type a plain one"),
-    (("JSON", "TOML"), "[“”‘’]", "it has curly quotes; type straight ones"),
-    (("JSON",), r"//|/\*|#", "JSON has no comments; remove them, or use YAML"),
-    (("JSON",), r",\s*[]}]", "remove the comma before a closing bracket"),
-    (("JSON",), "'", "JSON's text goes in double quotes"),
-)
 
 
 def read_request(path: str) -> dict[str, Any]:
@@ -47,7 +39,8 @@ def read_request(path: str) -> dict[str, Any]:
     try:
         request = _decode(text, form)
     except ValueError as error:
-        raise CommandError(f"{source} is not valid {form}: {error}{_advice(text, form)}") from None
+        advice = "" if form == "JSON" else likely_cause(text, form)  # JSON's error has it already
+        raise CommandError(f"{source} is not valid {form}: {error}{advice}") from None
     if not isinstance(request, dict):
         raise CommandError(f"{source} holds {quote(request)}; expected a request's fields, as JSON, YAML or TOML")
     return request
@@ -62,11 +55,6 @@ def _text(data: bytes, source: str) -> str:
     # Some tools add a second byte-order mark, and DOS ones end a file with Ctrl-Z.
     text = re.sub(r"\r\r?\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a\0"))
     return fenced[1] if (fenced := _FENCED.match(text)) else text  # as it is pasted from Markdown
-
-
-def _advice(text: str, form: str) -> str:
-    bare = _QUOTED.sub('""', text)
-    return next((f"; {fix}" for forms, sign, fix in _CAUSES if form in forms and re.search(sign, bare)), "")
 
 
 def _decode(text: str, form: str) -> object:

@@ -80,7 +80,7 @@ def test_faults_are_shown_at_their_fields(tab, page):
     tab.field("Max seconds").fill("soon")
     tab.click("Start the job")
     expect(tab.field("Max seconds")).to_be_focused()
-    expect(tab.field("Max seconds")).to_have_accessible_description(re.compile("should be a finite number.*soon"))
+    expect(tab.field("Max seconds")).to_have_accessible_description(re.compile("Should be a finite number.*soon"))
     tab.field("Max seconds").fill("")
     expect(page.locator("[aria-invalid]")).to_have_count(0)
 

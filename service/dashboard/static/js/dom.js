@@ -32,4 +32,4 @@ let ids = 0;
 export const newId = () => `id-${++ids}`;
 
 /** The service's descriptions mark code with backticks. */
-export const prose = (text = "") => text.split("`").map((part, index) => (index % 2 ? h("code", part) : part));
+export const prose = (text = "") => text.split(/`([^`]+)`/).map((part, index) => (index % 2 ? h("code", part) : part));

@@ -62,7 +62,7 @@ export function paced(seconds, signal, work) {
         isWanted = false;
         const began = performance.now();
         await work();
-        await pause(Math.max(seconds, Math.min((performance.now() - began) / 500, 5 * seconds)), signal);
+        await pause(Math.max(seconds, Math.min((performance.now() - began) / 500, 3 * seconds)), signal);
       }
     } finally {
       isRunning = false;

@@ -3,8 +3,11 @@
 import { installAccess } from "./access.js";
 import { Problem } from "./api.js";
 import { fill, h } from "./dom.js";
+import { experimentPage } from "./pages/experiment.js";
+import { experimentsPage } from "./pages/experiments.js";
 import { jobPage } from "./pages/job.js";
 import { jobsPage } from "./pages/jobs.js";
+import { newExperimentPage, presetPage } from "./pages/new-experiment.js";
 import { newJobPage } from "./pages/new-job.js";
 import { link, sentence } from "./parts/blocks.js";
 import { installTheme } from "./theme.js";
@@ -13,6 +16,10 @@ const PAGES = [
   [/^(?:\/|\/jobs)?$/, jobsPage],
   [/^\/jobs\/new$/, newJobPage],
   [/^\/jobs\/(\w+)$/, jobPage],
+  [/^\/experiments$/, experimentsPage],
+  [/^\/experiments\/new$/, newExperimentPage],
+  [/^\/experiments\/new\/([\w.-]+)$/, presetPage],
+  [/^\/experiments\/(\w+)$/, experimentPage],
 ];
 
 const main = document.querySelector("main");

@@ -28,7 +28,13 @@ export function installTheme(button) {
 export function colour(name, opacity = 1) {
   if (!colours.has(name)) {
     const probe = document.body.appendChild(h("span", { style: { color: `var(--${name})` } }));
-    colours.set(name, getComputedStyle(probe).color.match(/[\d.]+/g).slice(0, 3).join(","));
+    colours.set(
+      name,
+      getComputedStyle(probe)
+        .color.match(/[\d.]+/g)
+        .slice(0, 3)
+        .join(","),
+    );
     probe.remove();
   }
   return `rgba(${colours.get(name)},${opacity})`;

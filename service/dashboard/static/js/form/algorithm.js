@@ -6,7 +6,10 @@ import { group, selectField } from "./fields.js";
 import { schemaFields } from "./schema.js";
 
 export function algorithmField(variants) {
-  const options = variants.map(({ name, baseline }) => ({ value: name, group: baseline ? "Baselines" : "Bacterial foraging" }));
+  const options = variants.map(({ name, baseline }) => ({
+    value: name,
+    group: baseline ? "Baselines" : "Bacterial foraging",
+  }));
   const value = variants.find((variant) => variant.default).name;
   const choice = selectField({ label: "Variant", pointer: "/variant", options, value });
   const parameters = new Map(variants.map((each) => [each.name, group(schemaFields(each.parameters, "/parameters"))]));

@@ -19,13 +19,18 @@ export function asJson(text) {
   }
 }
 
-export const asLines = (text) => text.split("\n").map((line) => line.trim()).filter(Boolean);
+export const asLines = (text) =>
+  text
+    .split("\n")
+    .map((line) => line.trim())
+    .filter(Boolean);
 
 function labelled({ label, hint, pointer, whole }, control, read) {
   control.id = newId();
   const help = h("p.hint", { id: newId() }, hint && prose(hint));
   control.setAttribute("aria-describedby", help.id);
-  const parts = control.type === "checkbox" ? h("label.check", control, label) : [h("label", { for: control.id }, label), control];
+  const parts =
+    control.type === "checkbox" ? h("label.check", control, label) : [h("label", { for: control.id }, label), control];
   const node = h("div.field", { "data-pointer": pointer, class: whole && "whole" }, parts, help);
   return { node, control, help, read };
 }
@@ -36,7 +41,9 @@ export function textField({ value = "", placeholder, rows, parse = String, attri
   const typing = { placeholder, autocomplete: "off", autocapitalize: "off", spellcheck: "false" };
   const control = h(rows ? "textarea" : "input", { ...kind, ...typing, ...attributes });
   control.value = value ?? "";
-  return labelled({ whole: Boolean(rows), ...shared }, control, () => (control.value.trim() ? parse(control.value.trim()) : undefined));
+  return labelled({ whole: Boolean(rows), ...shared }, control, () =>
+    control.value.trim() ? parse(control.value.trim()) : undefined,
+  );
 }
 
 export const numberField = (options) => textField({ ...options, parse: asNumber });
@@ -70,4 +77,7 @@ export function readAll(fields) {
 export const nodesOf = (fields) => Object.values(fields).map((field) => field.node);
 
 /** Named fields in a grid, as one field. */
-export const group = (fields, kind = "") => ({ node: h("div.fields", { class: kind }, nodesOf(fields)), read: () => readAll(fields) });
+export const group = (fields, kind = "") => ({
+  node: h("div.fields", { class: kind }, nodesOf(fields)),
+  read: () => readAll(fields),
+});

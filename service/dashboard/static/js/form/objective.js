@@ -6,7 +6,7 @@ import { asLines, group, readAll, selectField, textField } from "./fields.js";
 import { panels } from "./panels.js";
 import { schemaFields } from "./schema.js";
 
-const SUITES = { classic: "Classic", cec2013: "CEC 2013", bbob: "BBOB" };
+export const SUITES = { classic: "Classic", cec2013: "CEC 2013", bbob: "BBOB" };
 
 function benchmarkPanel(benchmarks, schemas) {
   const options = benchmarks.map(({ name, suite, summary, available }) => ({
@@ -55,13 +55,20 @@ function callbackPanel(schemas) {
   const hint = "One `Name: value` a line. Sent with each call, and never shown again.";
   const headers = textField({ label: "Headers", pointer: "/objective/headers", rows: 2, hint, parse: asHeaders });
   delete rest.headers;
-  const node = h("div.stack", group({ url, mode }, "pairs").node, folded("Call settings", group({ ...rest, headers }).node));
+  const node = h(
+    "div.stack",
+    group({ url, mode }, "pairs").node,
+    folded("Call settings", group({ ...rest, headers }).node),
+  );
   return { label: "Callback", node, read: () => readAll({ url, mode, ...rest, headers }) };
 }
 
 function externalPanel(schemas) {
   const fields = group(schemaFields(schemas.ExternalObjective, "/objective"), "pairs");
-  const note = h("p.muted", prose("Your program takes points from the job’s `ask` route, and sends their values to `tell`."));
+  const note = h(
+    "p.muted",
+    prose("Your program takes points from the job’s `ask` route, and sends their values to `tell`."),
+  );
   return { label: "Ask and tell", node: h("div.stack", note, fields.node), read: fields.read };
 }
 

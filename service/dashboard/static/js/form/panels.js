@@ -11,7 +11,11 @@ export function panels(label, fields) {
   choose(Object.keys(fields)[0]);
   const labels = Object.fromEntries(Object.entries(fields).map(([name, field]) => [name, field.label]));
   return {
-    node: h("div.stack", segments(label, labels, choose), Object.values(fields).map((field) => field.node)),
+    node: h(
+      "div.stack",
+      segments(label, labels, choose),
+      Object.values(fields).map((field) => field.node),
+    ),
     read: () => fields[chosen].read(),
     chosen: () => chosen,
   };

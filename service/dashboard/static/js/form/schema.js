@@ -39,13 +39,21 @@ function schemaField(name, property, pointer, definitions, value) {
   }
   if (allAre("number", "integer")) return numberField({ ...shared, value, placeholder: standard });
   if (allAre("string")) return textField({ ...shared, value, placeholder: standard ?? property.examples?.[0] });
-  return textField({ ...shared, hint: `${shared.hint ?? ""} As JSON.`, placeholder: JSON.stringify(standard), parse: asJson });
+  return textField({
+    ...shared,
+    hint: `${shared.hint ?? ""} As JSON.`,
+    placeholder: JSON.stringify(standard),
+    parse: asJson,
+  });
 }
 
 /** A field for each property of `schema`, by name. */
 export function schemaFields(schema, pointer, { definitions = schema.$defs, values = {} } = {}) {
   const properties = Object.entries(schema.properties ?? {}).filter(([, property]) => !("const" in property));
   return Object.fromEntries(
-    properties.map(([name, property]) => [name, schemaField(name, property, `${pointer}/${name}`, definitions, values[name])]),
+    properties.map(([name, property]) => [
+      name,
+      schemaField(name, property, `${pointer}/${name}`, definitions, values[name]),
+    ]),
   );
 }

@@ -39,17 +39,32 @@ function sharedRangePanel() {
 
 function asPairs(text) {
   if (/^\[\s*\[/.test(text)) return asJson(text);
-  return asLines(text).map((line) => line.split(/[\s,;[\]]+/).filter(Boolean).map(asNumber));
+  return asLines(text).map((line) =>
+    line
+      .split(/[\s,;[\]]+/)
+      .filter(Boolean)
+      .map(asNumber),
+  );
 }
 
 function rangesPanel() {
   const hint = "Low and high for one variable a line. Two columns from a spreadsheet can be pasted.";
-  const bounds = textField({ label: "Bounds", pointer: "/bounds", rows: 4, value: "-5, 5\n0, 10", hint, parse: asPairs });
+  const bounds = textField({
+    label: "Bounds",
+    pointer: "/bounds",
+    rows: 4,
+    value: "-5, 5\n0, 10",
+    hint,
+    parse: asPairs,
+  });
   return { label: "A range each", ...group({ bounds }) };
 }
 
 /** `suit` takes the chosen benchmark, whose bounds and dimensions are then the defaults. */
 export function spaceField() {
   const shared = sharedRangePanel();
-  return { ...panels("Kind of variables", { shared, ranges: rangesPanel(), named: variablesPanel() }), suit: shared.suit };
+  return {
+    ...panels("Kind of variables", { shared, ranges: rangesPanel(), named: variablesPanel() }),
+    suit: shared.suit,
+  };
 }

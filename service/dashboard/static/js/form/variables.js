@@ -6,7 +6,10 @@ import { asNumber, checkField, nodesOf, numberField, readAll, selectField, textF
 
 const TYPES = ["real", "integer", "categorical"].map((value) => ({ value }));
 const CHOICE = /\s*(?:"([^"]*)"\s*(?=,|$)|([^,]+))/g;
-const TRUTHS = new Map([["true", true], ["false", false]]);
+const TRUTHS = new Map([
+  ["true", true],
+  ["false", false],
+]);
 
 function asChoices(text) {
   const found = [...text.matchAll(CHOICE)].filter(([, quoted, bare]) => quoted !== undefined || bare.trim());
@@ -31,7 +34,12 @@ function variableRow(name, remove) {
   fields.type.control.addEventListener("input", showType);
   showType();
 
-  const node = h("div.variable", { role: "group" }, nodesOf(fields), button("Remove", () => remove(row), "small"));
+  const node = h(
+    "div.variable",
+    { role: "group" },
+    nodesOf(fields),
+    button("Remove", () => remove(row), "small"),
+  );
   function place(index) {
     node.ariaLabel = `Variable ${index + 1}`;
     node.dataset.pointer = `/variables/${index}`;

@@ -6,7 +6,7 @@ import { card } from "../parts/blocks.js";
 import { toggle } from "../parts/choices.js";
 import { chart, legendKey } from "../plots/chart.js";
 import { MARGIN, groundFigure, surfaceOf } from "./ground.js";
-import { framesOf, infeasibleRuns, paint, placeOf } from "./painter.js";
+import { framesOf, infeasibleRuns, painter, placeOf } from "./painter.js";
 import { player } from "./player.js";
 import { variablesOf } from "./variables.js";
 
@@ -23,7 +23,7 @@ export function colonyCard(page, path, request) {
   const scene = { frames: [], best: null, infeasible: [], isWhole: true };
   const ground = chart(page, `The paths of the bacteria${hasMap ? " over a contour map of the objective" : ""}`, "map");
   const canvas = ground.node.appendChild(overlay());
-  const playback = player(signal, (time) => paint(canvas, scene, time));
+  const playback = player(signal, painter(canvas, scene));
   let groundDrawn = null;
 
   const sizes = new ResizeObserver(playback.repaint);
@@ -31,8 +31,12 @@ export function colonyCard(page, path, request) {
   signal.addEventListener("abort", () => sizes.disconnect());
   document.addEventListener("themechange", playback.repaint, { signal });
 
+  function goWithoutMap(error) {
+    legend.append(h("span.fault", `No map: ${error.message}`));
+  }
+
   async function drawGround() {
-    const landscape = hasMap && (await get(`${path}/landscape`, signal));
+    const landscape = hasMap && (await get(`${path}/landscape`, signal).catch(goWithoutMap));
     const surface = landscape && surfaceOf(landscape, variables, request.direction);
     await ground.draw(() => groundFigure(variables, surface));
     if (landscape) scene.infeasible = infeasibleRuns(landscape, variables);

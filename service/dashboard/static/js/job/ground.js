@@ -1,20 +1,21 @@
 // The map under the colony: its axes and, for a benchmark or a formula, the contours.
 
 import { number } from "../format.js";
-import { axis, plain } from "../plots/chart.js";
+import { axis, mapColours, plain } from "../plots/chart.js";
+import { scaled } from "../plots/scale.js";
 import { colour } from "../theme.js";
 import { coordinate, extent } from "./variables.js";
 
 // Fixed, so that the canvas with the bacteria can lie exactly over the plot.
-export const MARGIN = { l: 56, r: 8, t: 6, b: 42 };
+export const MARGIN = { l: 64, r: 8, t: 6, b: 42 };
 
 const BANDS = 12;
 const MOST_LABELS = 12;
 
 function axisOf(variable) {
   const range = variable.log ? extent(variable).map(Math.log10) : extent(variable);
-  const fixed = { range, type: variable.log ? "log" : "linear", fixedrange: true, automargin: false, showline: true, mirror: true };
-  const own = {};
+  const fixed = { range, fixedrange: true, automargin: false, showline: true, mirror: true };
+  const own = { ticks: "", ...scaled(variable.log ? "log" : "linear", extent(variable)) };
   if (variable.choices) {
     const stride = Math.ceil(variable.choices.length / MOST_LABELS);
     own.tickvals = [...variable.choices.keys()].filter((index) => index % stride === 0);
@@ -37,24 +38,26 @@ function standings(values, direction) {
 
 /** What Plotly needs of a landscape, whatever the theme. */
 export function surfaceOf({ x, y, values, feasible }, [across, up], direction) {
-  const label = (variable, value) => `${plain(variable.name, 30)} = ${variable.choices ? plain(value, 30) : number(value, 4)}`;
+  const label = (variable, value) =>
+    `${plain(variable.name, 30)} = ${variable.choices ? plain(value, 30) : number(value, 4)}`;
   const [columns, rows] = [x.map((value) => label(across, value)), y.map((value) => label(up, value))];
-  const verdict = (value, i, j) => (value === null ? "no finite value" : number(value)) + (feasible?.[j][i] === false ? ", infeasible" : "");
+  const verdict = (value, i, j) =>
+    (value === null ? "no finite value" : number(value)) + (feasible?.[j][i] === false ? ", infeasible" : "");
   const isSmooth = [across, up].every((variable) => variable.type === "real" && variable.low < variable.high);
   return {
     type: isSmooth ? "contour" : "heatmap",
     x: x.length > 1 ? x.map((value) => coordinate(across, value)) : extent(across),
     y: y.length > 1 ? y.map((value) => coordinate(up, value)) : extent(up),
     z: standings(values, direction),
-    text: values.map((row, j) => row.map((value, i) => `<b>${verdict(value, i, j)}</b><br>${columns[i]}<br>${rows[j]}`)),
+    text: values.map((row, j) =>
+      row.map((value, i) => `<b>${verdict(value, i, j)}</b><br>${columns[i]}<br>${rows[j]}`),
+    ),
   };
 }
 
-export const groundColours = () => [[0, colour("map-worst")], [0.45, colour("map-middle")], [1, colour("map-best")]];
-
 export function groundFigure(variables, surface) {
   const style = {
-    colorscale: groundColours(),
+    colorscale: mapColours(),
     zmin: 0,
     zmax: 1,
     showscale: false,

@@ -5,7 +5,7 @@ import { fill, h } from "../dom.js";
 import { count } from "../format.js";
 import { card } from "../parts/blocks.js";
 import { axis, chart, legendKey } from "../plots/chart.js";
-import { drawable, evaluationsAxis, scaleSwitch } from "../plots/scale.js";
+import { drawable, evaluationsAxis, scaleSwitch, scaled } from "../plots/scale.js";
 import { colour } from "../theme.js";
 
 const NO_VALUES = "No values so far.";
@@ -13,7 +13,15 @@ const NO_VALUES = "No values so far.";
 function curve(points, name, values, line, format = ".6~g") {
   const isLone = values.filter((value) => value !== null).length === 1;
   const x = points.map((point) => point.evaluations);
-  return { x, y: values, name, mode: isLone ? "markers" : "lines", line, marker: { color: line.color }, hovertemplate: `%{y:${format}}` };
+  return {
+    x,
+    y: values,
+    name,
+    mode: isLone ? "markers" : "lines",
+    line,
+    marker: { color: line.color },
+    hovertemplate: `%{y:${format}}`,
+  };
 }
 
 /** `isStacked` makes both charts low enough to stand beside the colony. */
@@ -26,7 +34,13 @@ export function historyCards(page, path, isStacked) {
   const across = evaluationsAxis(draw);
   const infeasibleKey = legendKey("Best, not yet feasible", "dotted", "series-0");
   const zeroNote = h("span");
-  const legend = h("div.legend", legendKey("Best so far", "", "series-0"), infeasibleKey, legendKey("Colony’s mean", "", "series-2"), zeroNote);
+  const legend = h(
+    "div.legend",
+    legendKey("Best so far", "", "series-0"),
+    infeasibleKey,
+    legendKey("Colony’s mean", "", "series-2"),
+    zeroNote,
+  );
 
   function convergenceFigure() {
     const best = points.map((point) => (point.feasible === false ? null : point.best));
@@ -40,10 +54,15 @@ export function historyCards(page, path, isStacked) {
     if (values.every((value) => value === null)) return NO_VALUES;
     const data = [
       curve(points, "Mean", drawable(mean, type), { color: colour("series-2"), width: 1.4 }),
-      curve(points, "Best, infeasible", drawable(infeasible, type), { color: colour("series-0"), width: 2, shape: "hv", dash: "dot" }),
+      curve(points, "Best, infeasible", drawable(infeasible, type), {
+        color: colour("series-0"),
+        width: 2,
+        shape: "hv",
+        dash: "dot",
+      }),
       curve(points, "Best", drawable(best, type), { color: colour("series-0"), width: 2.4, shape: "hv" }),
     ];
-    return { data, layout: across.layout(axis("Value", { type })) };
+    return { data, layout: across.layout(axis("Value", scaled(type, values))) };
   }
 
   function spreadFigure() {
@@ -61,7 +80,10 @@ export function historyCards(page, path, isStacked) {
 
   const nodes = [
     card({ title: "Convergence", tools: [scale.node, across.node] }, convergence.node, legend),
-    card({ title: "Spread of the colony", tools: h("span.hint", "Standard deviation, as a share of the range") }, spread.node),
+    card(
+      { title: "Spread of the colony", tools: h("span.hint", "Standard deviation, as a share of the range") },
+      spread.node,
+    ),
   ];
   return { nodes, load };
 }

@@ -5,6 +5,7 @@ import { colour } from "../theme.js";
 import { share } from "./variables.js";
 
 const TAIL_FRAMES = 16;
+const FADED = 0.3;
 
 export function framesOf(snapshots, variables) {
   return snapshots.map(({ evaluations, positions, dispersed, born }) => ({
@@ -79,36 +80,58 @@ function paintMoves(context, frames, index, part, strength, pixel) {
     if (path === jumps && part === 1) circle(landings, pixel(places[bacterium]), 3);
   });
   stroke(context, swims, colour("text", 0.55 * strength), 1.1);
-  stroke(context, jumps, colour("jump", Math.min(1, 1.3 * strength)), 1.2, [4, 4]);
-  stroke(context, landings, colour("jump", Math.min(1, 1.6 * strength)), 1.2);
+  stroke(context, jumps, colour("jump", Math.min(1, 1.8 * strength)), 1.2, [4, 4]);
+  stroke(context, landings, colour("jump", Math.min(1, 2.4 * strength)), 1.2);
 }
 
-/** `time` counts frames, and need not be whole. */
-export function paint(canvas, { frames, best, infeasible, isWhole }, time) {
-  const { clientWidth: width, clientHeight: height } = canvas;
-  [canvas.width, canvas.height] = [width * devicePixelRatio, height * devicePixelRatio];
-  const context = canvas.getContext("2d");
-  context.scale(devicePixelRatio, devicePixelRatio);
-  const pixel = ([across, up]) => [across * width, (1 - up) * height];
-  if (infeasible.length) paintInfeasible(context, infeasible, pixel);
-  if (!frames.length) return;
-
-  const now = Math.ceil(time);
-  const part = 1 - (now - time);
-  for (let index = isWhole ? 1 : Math.max(1, now - TAIL_FRAMES); index <= now; index++) {
-    const strength = Math.max(isWhole ? 0.3 : 0, Math.min(1, 1 - (time - index) / TAIL_FRAMES));
-    paintMoves(context, frames, index, index === now ? part : 1, strength, pixel);
-  }
-
+function paintBacteria(context, { frames, best }, now, part, pixel) {
   const bacteria = new Path2D();
   frames[now].places.forEach((_, bacterium) => circle(bacteria, pixel(between(frames, now, bacterium, part)), 3.2));
   stroke(context, bacteria, colour("surface"), 2);
   context.fillStyle = colour("text");
   context.fill(bacteria);
+  if (!best) return;
+  const ring = circle(new Path2D(), pixel(best), 9);
+  stroke(context, ring, colour("surface", 0.8), 4.5);
+  stroke(context, ring, colour("found"), 2.2);
+}
 
-  if (best) {
-    const ring = circle(new Path2D(), pixel(best), 9);
-    stroke(context, ring, colour("surface", 0.8), 4.5);
-    stroke(context, ring, colour("found"), 2.2);
-  }
+function blank(canvas, width, height) {
+  const [across, down] = [width, height].map((length) => Math.max(1, Math.round(length * devicePixelRatio)));
+  if (canvas.width !== across || canvas.height !== down) Object.assign(canvas, { width: across, height: down });
+  const context = canvas.getContext("2d");
+  context.reset();
+  context.scale(devicePixelRatio, devicePixelRatio);
+  return context;
+}
+
+/** Gives `paint(time)`. The time counts frames, and need not be whole. */
+export function painter(canvas, scene) {
+  // The hatching and the moves that have faded are painted once, onto a backdrop that lasts while its inputs do.
+  const backdrop = { canvas: new OffscreenCanvas(1, 1), inputs: [], next: 1 };
+
+  return function paint(time) {
+    const { frames, infeasible, isWhole } = scene;
+    const { clientWidth: width, clientHeight: height } = canvas;
+    const pixel = ([x, y]) => [x * width, (1 - y) * height];
+    const now = Math.ceil(time);
+    const part = 1 - (now - time);
+    const tail = Math.max(1, now - TAIL_FRAMES);
+
+    const inputs = [frames, infeasible, isWhole, width, height, colour("text")];
+    if (backdrop.next > tail || inputs.some((input, index) => input !== backdrop.inputs[index])) {
+      Object.assign(backdrop, { inputs, next: 1, context: blank(backdrop.canvas, width, height) });
+      if (infeasible.length) paintInfeasible(backdrop.context, infeasible, pixel);
+    }
+    while (isWhole && backdrop.next < tail) paintMoves(backdrop.context, frames, backdrop.next++, 1, FADED, pixel);
+
+    const context = blank(canvas, width, height);
+    context.drawImage(backdrop.canvas, 0, 0, width, height);
+    if (!frames.length) return;
+    for (let index = tail; index <= now; index++) {
+      const strength = Math.max(isWhole ? FADED : 0, Math.min(1, 1 - (time - index) / TAIL_FRAMES));
+      paintMoves(context, frames, index, index === now ? part : 1, strength, pixel);
+    }
+    paintBacteria(context, scene, now, part, pixel);
+  };
 }

@@ -15,7 +15,14 @@ export function player(signal, show) {
   const last = () => Math.max(0, frames.length - 1);
 
   const control = button("Play", playOrPause, "small");
-  const slider = h("input", { type: "range", min: 0, max: 0, value: 0, "aria-label": "Moment in the run", oninput: scrub });
+  const slider = h("input", {
+    type: "range",
+    min: 0,
+    max: 0,
+    value: 0,
+    "aria-label": "Moment in the run",
+    oninput: scrub,
+  });
   const caption = h("span.hint");
 
   function moveTo(moment) {

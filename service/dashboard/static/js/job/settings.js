@@ -20,7 +20,9 @@ function objectiveFact({ type, name, shift, instance, formula, url }) {
 }
 
 export function settingsCard({ id, request, seed, resumed_from: source, expires_at: expiry }) {
-  const rules = given(request.stop).map(([name, value]) => `${name.replaceAll("_", " ")} ${name.endsWith("evaluations") ? count(value) : value}`);
+  const rules = given(request.stop).map(
+    ([name, value]) => `${name.replaceAll("_", " ")} ${name.endsWith("evaluations") ? count(value) : value}`,
+  );
   const main = facts([
     objectiveFact(request.objective),
     request.constraints.length > 0 && ["Constraints", h("code", request.constraints.join("\n"))],

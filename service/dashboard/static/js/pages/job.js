@@ -21,7 +21,10 @@ const ENDINGS = {
 
 function figures(job, { direction, stop }) {
   const { best, failed_evaluations: failed } = job;
-  const standing = best?.feasible === false ? `infeasible by ${number(best.violation, 3)}` : `the ${direction === "maximize" ? "highest" : "lowest"} found`;
+  const standing =
+    best?.feasible === false
+      ? `infeasible by ${number(best.violation, 3)}`
+      : `the ${direction === "maximize" ? "highest" : "lowest"} found`;
   const budget = [stop.max_evaluations && `of ${count(stop.max_evaluations)}`, failed > 0 && `${count(failed)} failed`];
   const waiting = { queued: "waiting to start", running: "running", failed: "it failed" }[job.status];
   return [
@@ -37,9 +40,16 @@ function notices(job, { objective }) {
   const asking = `Take points from \`POST /v1/jobs/${job.id}/ask\`, and send their values to \`tell\`.`;
   return [
     job.warnings.map((warning) => notice("warning", "Warning:", sentence(warning))),
-    objective.type === "external" && !isFinal(job) && notice("running", "This job waits for your program.", prose(asking)),
-    webhook?.last_error && webhook.status !== "delivered" &&
-      notice("warning", `The webhook is not delivered after ${counted(webhook.attempts, "attempt")}:`, webhook.last_error),
+    objective.type === "external" &&
+      !isFinal(job) &&
+      notice("running", "This job waits for your program.", prose(asking)),
+    webhook?.last_error &&
+      webhook.status !== "delivered" &&
+      notice(
+        "warning",
+        `The webhook is not delivered after ${counted(webhook.attempts, "attempt")}:`,
+        webhook.last_error,
+      ),
   ];
 }
 

@@ -36,7 +36,11 @@ export function jobsPage(page) {
     alerts,
   );
   page.show(
-    heading({ title: "Jobs", note: "Each job is one search for the best point.", actions: link("New job", "#/jobs/new", "primary") }),
+    heading({
+      title: "Jobs",
+      note: "Each job is one search for the best point.",
+      actions: link("New job", "#/jobs/new", "primary"),
+    }),
     recordList(page, "job", { columns: COLUMNS, welcome }),
   );
 }

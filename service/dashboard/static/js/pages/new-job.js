@@ -32,7 +32,11 @@ function plainFields(schemas) {
 
 const webhookFields = (schemas) => ({
   url: textField({ label: "Webhook URL", pointer: "/webhook/url", hint: "The job is posted here when it ends." }),
-  secret: textField({ label: "Webhook secret", pointer: "/webhook/secret", hint: schemas.Webhook.properties.secret.description }),
+  secret: textField({
+    label: "Webhook secret",
+    pointer: "/webhook/secret",
+    hint: schemas.Webhook.properties.secret.description,
+  }),
 });
 
 export async function newJobPage(page) {
@@ -49,12 +53,15 @@ export async function newJobPage(page) {
   objective.node.addEventListener("input", suitSpace);
   suitSpace();
 
-  const limits = folded("Constraints and initial points", group({ constraints, constraint_tolerance, initial_points }).node);
+  const limits = folded(
+    "Constraints and initial points",
+    group({ constraints, constraint_tolerance, initial_points }).node,
+  );
   const cards = [
     card({ title: "Objective" }, objective.node, group({ direction, name }, "pairs").node),
     card({ title: "Variables" }, space.node, limits),
     card({ title: "Algorithm" }, algorithm.node),
-    card({ title: "When to stop" }, stop.node, folded("Seed and webhook", group({ seed }, "pairs").node, webhook.node)),
+    card({ title: "When to stop" }, stop.node, folded("Seed and webhook", group({ seed }).node, webhook.node)),
   ];
   const read = () => ({ objective: objective.read(), ...space.read(), ...algorithm.read(), ...readAll(plain) });
   page.show(

@@ -3,8 +3,9 @@
 import { fill, h, newId, prose } from "../dom.js";
 import { percent, words } from "../format.js";
 
-/** The service's messages are clauses. */
-export const sentence = (text) => prose(text.replace(/^[a-z]+ /, words).replace(/[a-z]$/, "$&."));
+/** The service's messages are clauses. One that marks a place in a formula quotes it, and must stay as it is. */
+export const sentence = (text) =>
+  text.includes("▶") ? text : prose(text.replace(/^[a-z]{2,} /, words).replace(/[a-z]$/, "$&."));
 
 export function heading({ title, badge, note, back, actions }) {
   return h(
@@ -20,9 +21,9 @@ export function heading({ title, badge, note, back, actions }) {
 }
 
 /** `flush` lets a table run from edge to edge. */
-export function card({ title, tools, flush }, ...content) {
+export function card({ title, tools, flush, level = 2 }, ...content) {
   const id = newId();
-  const header = h("header", h("h2", { id }, title), tools && h("div.row.wide", tools));
+  const header = h("header", h(`h${level}`, { id }, title), tools && h("div.row.wide", tools));
   return h(flush ? "section.card.flush" : "section.card", { "aria-labelledby": id }, header, content);
 }
 
@@ -32,7 +33,8 @@ export const notice = (tone, title, text) => h("p.notice", { class: tone }, h("s
 export const folded = (summary, ...content) => h("details", h("summary", summary), h("div.stack", content));
 
 /** A region that scrolls has to be within the keyboard's reach. */
-export const scroller = (label, kind) => h("div.scroller", { class: kind, role: "group", "aria-label": label, tabindex: 0 });
+export const scroller = (label, kind, content) =>
+  h("div.scroller", { class: kind, role: "group", "aria-label": label, tabindex: 0 }, content);
 
 export function progressBar({ status: name, progress }) {
   const share = name === "succeeded" ? 1 : progress;
@@ -57,7 +59,8 @@ export async function whileBusy(control, work) {
   }
 }
 
-export const button = (label, onclick, kind = "") => h("button.button", { type: "button", class: kind, onclick }, label);
+export const button = (label, onclick, kind = "") =>
+  h("button.button", { type: "button", class: kind, onclick }, label);
 
 /** A button for a request. What goes wrong is said in `alerts`. */
 export function action(label, alerts, work, kind) {
@@ -72,7 +75,10 @@ export function copyButton(label, text) {
   const control = button(label, copy, "small");
   control.ariaLive = "polite";
   async function copy() {
-    const isCopied = await navigator.clipboard?.writeText(text()).then(() => true, () => false);
+    const isCopied = await navigator.clipboard?.writeText(text()).then(
+      () => true,
+      () => false,
+    );
     fill(control, isCopied || copyBySelection(text()) ? "Copied" : "Not allowed");
     control.focus();
     setTimeout(() => fill(control, label), 1500);

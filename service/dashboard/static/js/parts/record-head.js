@@ -44,7 +44,9 @@ export function recordHead({ signal }, kind, first, { note, actions, alerts, fig
     summary.lastChild.replaceWith(progressBar(record));
     const { error } = record;
     refresh(messages, error && notice("failed", `${words(error.code)}:`, prose(error.message)), notices(record));
-    const cells = figures(record).map(([name, value, more]) => h("div", h("dt", name), h("dd.figure", value), h("dd.hint", more)));
+    const cells = figures(record).map(([name, value, more]) =>
+      h("div", h("dt", name), h("dd.figure", value), h("dd.hint", more)),
+    );
     refresh(numbers, cells);
   }
 

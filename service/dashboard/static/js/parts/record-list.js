@@ -11,7 +11,8 @@ const PAGE_SIZE = 25;
 const STATUSES = ["queued", "running", "succeeded", "failed", "cancelled"];
 
 function allColumns(kind, own) {
-  const meter = (record) => h("div.meter", progressBar(record), percent(record.status === "succeeded" ? 1 : record.progress));
+  const meter = (record) =>
+    h("div.meter", progressBar(record), percent(record.status === "succeeded" ? 1 : record.progress));
   const created = ({ created_at: time }) => h("time.muted", { datetime: time, title: moment(time) }, ago(time));
   return [
     { title: "Name", cell: (record) => h("a", { href: `#/${kind}s/${record.id}` }, titleOf(kind, record)) },

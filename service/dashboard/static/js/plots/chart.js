@@ -22,7 +22,8 @@ async function loadPlotly() {
 }
 
 /** Plotly reads tags, entities and `%{…}` in any text. Whatever a user wrote goes through here first. */
-export const plain = (text, most = 60) => shortened(String(text), most).replace(/[&<>%$]/g, (mark) => `&#${mark.charCodeAt(0)};`);
+export const plain = (text, most = 60) =>
+  shortened(String(text), most).replace(/[&<>%$]/g, (mark) => `&#${mark.charCodeAt(0)};`);
 
 export function axis(title, more = {}) {
   return {
@@ -31,12 +32,17 @@ export function axis(title, more = {}) {
     linecolor: colour("line"),
     zeroline: false,
     automargin: true,
-    exponentformat: "power",
-    minorloglabels: "complete",
+    exponentformat: "e",
     ticklabelstandoff: 4,
     ...more,
   };
 }
+
+export const mapColours = () => [
+  [0, colour("map-worst")],
+  [0.45, colour("map-middle")],
+  [1, colour("map-best")],
+];
 
 function baseLayout() {
   const font = { family: getComputedStyle(document.body).fontFamily, size: 11, color: colour("muted") };
@@ -48,12 +54,16 @@ function baseLayout() {
     showlegend: false,
     // On a touch screen a drag has to scroll the page.
     dragmode: matchMedia("(pointer: fine)").matches ? "zoom" : false,
-    hoverlabel: { bgcolor: colour("surface"), bordercolor: colour("outline"), font: { ...font, size: 12, color: colour("text") } },
+    hoverlabel: {
+      bgcolor: colour("surface"),
+      bordercolor: colour("outline"),
+      font: { ...font, size: 12, color: colour("text") },
+    },
   };
 }
 
 /** `draw(figure)` takes a function that gives `{data, layout}`, or a text to show instead. It is called again as needed. */
-export function chart({ signal, fail }, label, kind = "") {
+export function chart({ signal }, label, kind = "") {
   const canvas = h("div.canvas", { role: "img", "aria-label": label });
   const message = h("p.hint", "Loading…");
   const node = h("div.chart", { class: kind }, canvas, message);
@@ -70,11 +80,21 @@ export function chart({ signal, fail }, label, kind = "") {
       const size = { width: node.clientWidth, height: node.clientHeight };
       await window.Plotly.react(canvas, made.data, { ...baseLayout(), ...size, ...made.layout }, CONFIG);
     }
-    fill(message, !made.data && made).hidden = Boolean(made.data);
-    canvas.style.visibility = made.data ? "" : "hidden";
+    say(made.data ? null : made);
   }
 
-  const redraw = () => render().catch(fail);
+  function say(text) {
+    fill(message, text).hidden = !text;
+    canvas.style.visibility = text ? "hidden" : "";
+  }
+
+  /** A chart that fails must not take the page, and its Cancel button, with it. */
+  function giveUp(error) {
+    say("These values cannot be drawn.");
+    reportError(error);
+  }
+
+  const redraw = () => render().catch(giveUp);
   const sizes = new ResizeObserver(() => requestAnimationFrame(redraw));
   sizes.observe(node);
   document.addEventListener("themechange", redraw, { signal });
@@ -90,4 +110,5 @@ export function chart({ signal, fail }, label, kind = "") {
   return { node, draw };
 }
 
-export const legendKey = (label, kind, name) => h("span", h("span.key", { class: kind, style: name ? { "--key": `var(--${name})` } : {} }), label);
+export const legendKey = (label, kind, name) =>
+  h("span", h("span.key", { class: kind, style: name ? { "--key": `var(--${name})` } : {} }), label);

@@ -5,6 +5,8 @@ from pathlib import Path
 
 from playwright.sync_api import expect
 
+from tests.harness import wait_for
+
 PATIENCE_MS = 60_000
 WIDE, NARROW = {"width": 1280, "height": 800}, {"width": 360, "height": 740}
 
@@ -69,6 +71,10 @@ class Tab:
         """The traces and the layout that the card's chart was given."""
         plot = self.card(title).locator(".js-plotly-plot")
         return json.loads(plot.evaluate("plot => JSON.stringify([plot.data, plot.layout])"))
+
+    def expect_plotted(self, title, matches):
+        """A chart follows the page's status a moment later."""
+        wait_for(lambda: matches(self.plotted(title)[0]), PATIENCE_MS / 1000, f"the right traces in {title}")
 
     def download(self, name):
         with self.page.expect_download() as started:

@@ -10,8 +10,8 @@ from tests.dashboard.tab import MARKUP
 SPHERE = {"objective": {"type": "benchmark", "name": "sphere"}, "dimension": 2}
 
 
-def report_of(tab, api, status="Succeeded"):
-    tab.expect_status(status)
+def report_of(tab, api):
+    tab.expect_status("Succeeded")
     return api.get(f"/v1/experiments/{tab.record_id}/report").json()
 
 
@@ -19,8 +19,8 @@ def open_experiment(tab, api, **request):
     tab.open(f"/experiments/{api.post('/v1/experiments', json=request).raise_for_status().json()['id']}")
 
 
-def shown_number(locator):
-    return float(locator.text_content().replace("−", "-"))
+def shown_number(text):
+    return float(text.replace("−", "-").replace("–", "nan"))
 
 
 def test_the_table_marks_what_is_significant_and_labels_stay_text(tab, page, api):
@@ -32,11 +32,12 @@ def test_the_table_marks_what_is_significant_and_labels_stay_text(tab, page, api
     cells = report_of(tab, api)["cells"]
     row = tab.card("Results").locator("tbody tr")
     expect(row.get_by_role("rowheader")).to_have_text(MARKUP)
+    expect(row).not_to_contain_text("of 6 runs")
     expect(row.locator(".mark")).to_have_text(["+", "="])
     expect(tab.card("Tests").locator("tbody tr").first).to_contain_text("0.0313")
-    assert shown_number(row.locator(".leader > span")) == pytest.approx(cells[1]["mean"], rel=1e-3)
+    assert shown_number(row.locator(".leader > span").inner_text()) == pytest.approx(cells[1]["mean"], rel=1e-3)
     tab.field("Show").select_option("Worst")
-    assert shown_number(row.locator(".leader > span")) == pytest.approx(cells[1]["worst"], rel=1e-3)
+    assert shown_number(row.locator(".leader > span").inner_text()) == pytest.approx(cells[1]["worst"], rel=1e-3)
     tab.field("Compare with").select_option(MARKUP)
     expect(row.locator(".mark")).to_have_text(["−", "−"])
     tab.field("Holm’s correction").check()
@@ -44,7 +45,7 @@ def test_the_table_marks_what_is_significant_and_labels_stay_text(tab, page, api
 
     boxes = tab.card("Final values").locator(".annotation-text")
     expect(boxes).to_have_text(["lazy", MARKUP, "twin"])
-    assert [box["x"] for box in tab.plotted("Final values")[0]] == [cell["values"] for cell in cells]
+    tab.expect_plotted("Final values", lambda traces: [box["x"] for box in traces] == [c["values"] for c in cells])
     page.get_by_role("checkbox", name="twin").uncheck()
     expect(boxes).to_have_count(2)
     assert tab.plotted("Convergence")[0][-1]["y"] == cells[1]["curve"]["median"]
@@ -68,8 +69,8 @@ def test_a_sweep_of_two_parameters_from_the_form_gives_a_heat_map(tab, page, api
     means = {tuple(cell["sweep"].values()): cell["mean"] for cell in report_of(tab, api)["cells"]}
     expect(tab.card("Results").locator("tbody tr")).to_have_count(9)
     expect(tab.card("Results")).not_to_contain_text("of 2 runs")
-    shown = [[float(text) for text in row] for row in tab.plotted("The sweep")[0][0]["text"]]
-    assert shown == [[pytest.approx(means[step, size], rel=1e-2) for step in (0.01, 0.02, 0.1)] for size in (4, 6, 8)]
+    table = [[pytest.approx(means[step, size], rel=1e-2) for step in (0.01, 0.02, 0.1)] for size in (4, 6, 8)]
+    tab.expect_plotted("The sweep", lambda traces: [list(map(shown_number, row)) for row in traces[0]["text"]] == table)
     tab.expect_to_fit_a_phone()
 
 

@@ -160,9 +160,8 @@ def test_a_job_is_cancelled_downloaded_resumed_and_deleted(tab, page, api):
     tab.expect_status("Succeeded")
     resumed = api.job(tab.record_id)
     assert (resumed["resumed_from"], resumed["evaluations"]) == (job_id, budget)
-    traces = {trace["name"]: trace["y"] for trace in tab.plotted("Convergence")[0]}
-    history = api.history(resumed["id"])
-    assert (traces["Best"], traces["Mean"]) == ([row["best"] for row in history], [row["mean"] for row in history])
+    curves = [[row[column] for row in api.history(resumed["id"])] for column in ("mean", "best")]
+    tab.expect_plotted("Convergence", lambda traces: [traces[0]["y"], traces[-1]["y"]] == curves)
 
     tab.click("Delete")
     tab.click("Delete")
@@ -187,6 +186,22 @@ def test_the_colony_moves_only_when_motion_is_welcome(tab, page, api):
     tab.click("Pause")
     assert 0 < int(slider.input_value()) < int(last)
     expect(page.locator("html")).to_have_css("color-scheme", "dark")
+    for theme in ("light", "dark"):
+        tab.click("Dark theme")
+        expect(page.locator("html")).to_have_css("color-scheme", theme)
+
+
+def test_the_list_is_filtered_and_paged(tab, page, api):
+    jobs = [api.submit(objective={"type": "external"}, bounds=[[0, 1]]) for _ in range(26)]
+    for job_id in jobs:
+        api.post(f"/v1/jobs/{job_id}/cancel")
+    tab.open("/jobs")
+    rows = page.locator("tbody tr")
+    expect(rows).to_have_count(25)
+    tab.click("Older")
+    expect(rows.first).to_have_attribute("data-id", jobs[0])
+    page.get_by_role("radio", name="Failed").check()
+    expect(rows.filter(has_text="Cancelled")).to_have_count(0)
 
 
 def test_a_point_of_ten_thousand_variables_can_be_searched(tab, api):

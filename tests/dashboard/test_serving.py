@@ -77,7 +77,7 @@ def test_axes_of_choices_and_of_a_fixed_variable(api):
 
 
 def test_a_costly_formula_gets_a_coarser_grid(api):
-    costly = formula("sum(sin(x[0] * k + x[1]) for k in range(200000))")
+    costly = formula("sum(sin(x[0] * k + x[1]) for k in range(50000))")
     assert 7 <= len(landscape(api, objective=costly, bounds=[[0, 1], [0, 1]]).json()["x"]) < 121
 
 

@@ -17,6 +17,7 @@ MOST_FAULTS = 20
 
 # A value under one of these fields may be a credential, so no message repeats it.
 _PRIVATE_FIELDS = frozenset({"headers", "secret", "url", "webhook"})
+_LIMIT_NAMES = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}
 
 
 @dataclass(frozen=True)
@@ -26,10 +27,21 @@ class _Stray:
     message: str
 
 
+def _name_limits(schema: dict[str, Any]) -> None:
+    """pydantic leaves a limit that follows a validator under its own name, which JSON Schema does not know."""
+    for field in schema.get("properties", {}).values():
+        for option in (field, *field.get("anyOf", ())):
+            for own, standard in _LIMIT_NAMES.items():
+                if own in option:
+                    option[standard] = option.pop(own)
+
+
 class Model(BaseModel):
     """Takes field names in any spelling, reads null as "left out", and refuses unknown fields."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, hide_input_in_errors=True)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, hide_input_in_errors=True, json_schema_extra=_name_limits
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -146,7 +158,6 @@ def plain(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
-# The limits come before the validator, or pydantic leaves them out of the JSON schema.
 Real = Annotated[float, BeforeValidator(real)]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(real)]
 NonNegative = Annotated[float, Field(ge=0), BeforeValidator(real)]

@@ -13,7 +13,7 @@ def failure_of(run: Run) -> JobFailure | None:
         return JobFailure("no_finite_value", "`max_seconds` passed before any value came; resume the job with more")
     return JobFailure(
         "no_finite_value",
-        f"all {run.evaluations:,} evaluations gave null, NaN or an infinity; check the objective and the bounds",
+        "every evaluation gave null, NaN or an infinity; check the objective and the bounds",
     )
 
 

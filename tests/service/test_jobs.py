@@ -197,6 +197,7 @@ def test_the_catalog_lists_every_variant_and_benchmark(api):
     variants = {entry["name"]: entry for entry in api.get("/v1/variants").json()["variants"]}
     assert list(variants) == list(VARIANTS)
     assert variants["bfo"]["parameters"]["properties"]["population"]["default"] == 50
+    assert variants["bfo"]["parameters"]["properties"]["swim_length"]["maximum"] == 1000
     benchmarks = {entry["name"]: entry for entry in api.get("/v1/benchmarks").json()["benchmarks"]}
     assert list(benchmarks) == list(BENCHMARKS)
     assert (benchmarks["rastrigin"]["bounds"], benchmarks["rastrigin"]["optimum"]) == ([-5.12, 5.12], 0)

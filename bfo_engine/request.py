@@ -94,7 +94,7 @@ class RunRequest(Problem):
     variant: VariantName = Field(default=DEFAULT_VARIANT, description="One of `GET /v1/variants`.")
     parameters: dict[str, Any] = Field(default={}, description="The variant's own; see `GET /v1/variants`.")
     stop: Stop = Stop()
-    seed: Natural | None = Field(default=None, description="Left out, one is drawn and reported.")
+    seed: Natural | None = Field(default=None, description="Up to 2^53 − 1. Left out, one is drawn and reported.")
 
     @classmethod
     def unknown_field(cls, key: str) -> str:

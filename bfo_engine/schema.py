@@ -116,14 +116,14 @@ def real(value: object) -> float:
 
 def whole(value: object) -> int:
     """An integer, also when it is written as `1e5` or `100.0`."""
-    if isinstance(value, int | np.integer) and not isinstance(value, bool):
-        return int(value)
     try:
         number = real(value)
     except ValueError:
         number = math.nan
     if not number.is_integer():
         raise ValueError(f"should be a whole number, but is {names.quote(value)}")
+    if abs(number) > LARGEST_EXACT_INTEGER:
+        raise ValueError(f"should be within ±{LARGEST_EXACT_INTEGER}, which JSON holds exactly")
     return int(number)
 
 
@@ -158,10 +158,11 @@ def plain(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
+# A limit named here would override a field's own, so the whole numbers' upper one is in `whole`.
 Real = Annotated[float, BeforeValidator(real)]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(real)]
 NonNegative = Annotated[float, Field(ge=0), BeforeValidator(real)]
 Probability = Annotated[float, Field(ge=0, le=1), BeforeValidator(real)]
-Whole = Annotated[int, Field(ge=-LARGEST_EXACT_INTEGER, le=LARGEST_EXACT_INTEGER), BeforeValidator(whole)]
-Natural = Annotated[int, Field(ge=0, le=LARGEST_EXACT_INTEGER), BeforeValidator(whole)]
-Count = Annotated[int, Field(ge=1, le=LARGEST_EXACT_INTEGER), BeforeValidator(whole)]
+Whole = Annotated[int, BeforeValidator(whole)]
+Natural = Annotated[int, Field(ge=0), BeforeValidator(whole)]
+Count = Annotated[int, Field(ge=1), BeforeValidator(whole)]

@@ -25,3 +25,11 @@ def summing_kernel(function: _Function) -> _Function:
     """Compile with freedom to reorder sums, which lets them be vectorized. NaN and infinity keep their meaning."""
     flags = {"reassoc", "contract", "nsz"}
     return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=flags)(function))
+
+
+def brief_kernel(function: _Function) -> _Function:
+    """For one short pass that is made on every batch, where the call costs more than the loop.
+
+    It keeps the GIL and counts no references, so it can neither make nor return an array.
+    """
+    return cast(_Function, numba.njit(cache=True, error_model="numpy", _nrt=False)(function))

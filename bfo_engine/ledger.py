@@ -16,7 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bfo_engine.compiled import Floats, kernel
+from bfo_engine.compiled import Floats, brief_kernel, kernel
 
 _LINEAR = 1e100
 INFEASIBLE = 1e105  # every feasible cost is below this, and every other cost above
@@ -28,7 +28,7 @@ UNCONSTRAINED = np.empty(0)
 _FAILURES, _IMPROVED_AT, _VALUE, _VIOLATION = range(4)
 
 
-@kernel
+@brief_kernel
 def _enter(
     tally: Floats, best_x: Floats, points: Floats, values: Floats, violations: Floats, sign: float, before: int
 ) -> None:

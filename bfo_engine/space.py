@@ -11,14 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bfo_engine import names
-from bfo_engine.compiled import Floats, Integers, kernel
+from bfo_engine.compiled import Floats, Integers, brief_kernel
 from bfo_engine.schema import plain, real, whole
 from bfo_engine.variables import AnyVariable, CategoricalVariable, Choice, RealVariable, choice_key
 
 UserPoint = list[float] | dict[str, Any]
 
 
-@kernel
+@brief_kernel
 def _stretch(positions: Floats, low: Floats, high: Floats, points: Floats) -> None:
     """Clip `positions` to the unit cube in place, and lay them over the ranges as `points`."""
     for row in range(positions.shape[0]):

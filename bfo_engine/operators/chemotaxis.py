@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bfo_engine.compiled import Floats, Integers, kernel, summing_kernel
+from bfo_engine.compiled import Floats, Integers, brief_kernel, summing_kernel
 from bfo_engine.protocol import Colony, Search, Steps
 
 Signal = Callable[[Floats], Floats]
@@ -50,7 +50,7 @@ def or_tumble(strides: Floats, step: float, search: Search) -> Floats:
     return strides
 
 
-@kernel
+@brief_kernel
 def _swim_round(
     positions: Floats,
     costs: Floats,
@@ -61,8 +61,8 @@ def _swim_round(
     trial_costs: Floats,
     trial_felt: Floats,
     keep_worse: bool,
-) -> Floats:
-    """Move the swimmers to their trials. Those who improved stay first in `swimmers`; returns their next trials."""
+) -> int:
+    """Move the swimmers to their trials. Counts those who improved, and puts them and their next trials first."""
     dimension = positions.shape[1]
     still = 0
     for row in range(len(trials)):
@@ -75,12 +75,11 @@ def _swim_round(
         if improved:
             swimmers[still] = bacterium
             still += 1
-    following = np.empty((still, dimension))
     for row in range(still):
         bacterium = swimmers[row]
         for column in range(dimension):
-            following[row, column] = positions[bacterium, column] + strides[bacterium, column]
-    return following
+            trials[row, column] = positions[bacterium, column] + strides[bacterium, column]
+    return still
 
 
 def swim(
@@ -97,8 +96,9 @@ def swim(
     for _ in range(swim_length + 1):
         trial_costs = yield trials
         trial_felt = trial_costs if signal is None else trial_costs + signal(trials)
-        trials = _swim_round(positions, costs, felt, strides, swimmers, trials, trial_costs, trial_felt, keep_worse)
-        if not len(trials):
+        still = _swim_round(positions, costs, felt, strides, swimmers, trials, trial_costs, trial_felt, keep_worse)
+        if not still:
             break
+        trials = trials[:still]
     colony.health += felt
     colony.steps += 1

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from bfo_engine import InvalidRequest, minimize
+from bfo_engine.schema import LARGEST_EXACT_INTEGER
 from bfo_engine.variants import VARIANTS
 
 PAPERS = ["bfo", "bfo-liw", "bfo-niw", "bfo-elite", "pbfo", "af-gbfo", "simplified", "ibfo"]
@@ -44,7 +45,8 @@ def extremes(schema):
         return schema["enum"]
     if schema["type"] == "boolean":
         return [False, True]
-    return [schema.get("minimum", 5e-324), schema.get("maximum", 1e308)]
+    largest = LARGEST_EXACT_INTEGER if schema["type"] == "integer" else 1e308
+    return [schema.get("minimum", 5e-324), schema.get("maximum", largest)]
 
 
 @pytest.mark.parametrize(("name", "field"), FIELDS)

@@ -1,7 +1,7 @@
 FROM python:3.12-slim-bookworm AS build
 WORKDIR /source
-COPY requirements/run.txt requirements/
-RUN python -m venv /opt/bfo && /opt/bfo/bin/pip install --no-cache-dir --require-hashes -r requirements/run.txt
+COPY requirements/suites.txt requirements/
+RUN python -m venv /opt/bfo && /opt/bfo/bin/pip install --no-cache-dir --require-hashes -r requirements/suites.txt
 COPY . .
 RUN /opt/bfo/bin/pip install --no-cache-dir --no-deps .
 

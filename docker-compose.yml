@@ -27,7 +27,7 @@ services:
   api:
     <<: *bfo
     # The port is published on loopback only, and any Host but localhost and `api` is refused.
-    # Set BFO_API_KEYS before you publish it further.
+    # Before you publish it further, set BFO_API_KEYS, and put the names that clients use in BFO_ALLOWED_HOSTS.
     command: [serve, --workers, "0", --trust-network]
     ports: ["127.0.0.1:${BFO_PORT:-8000}:8000"]
     environment:

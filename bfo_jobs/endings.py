@@ -3,6 +3,7 @@
 from bfo_engine.driver import Run
 from bfo_jobs.failure import JobFailure
 from bfo_jobs.json_text import encode
+from bfo_jobs.store.layout import NewFields
 
 
 def failure_of(run: Run) -> JobFailure | None:
@@ -13,7 +14,7 @@ def failure_of(run: Run) -> JobFailure | None:
         return JobFailure("no_finite_value", "`max_seconds` passed before any value came; resume the job with more")
     return JobFailure(
         "no_finite_value",
-        "every evaluation gave null, NaN or an infinity; check the objective and the bounds",
+        "every evaluation gave null, NaN or an infinity; check the objective, constraints and bounds",
     )
 
 
@@ -21,8 +22,8 @@ def error_json(failure: JobFailure) -> str:
     return encode({"code": failure.code, "message": failure.message})
 
 
-def progress_fields(run: Run) -> dict[str, str | bytes | int | float]:
-    fields: dict[str, str | bytes | int | float] = {"progress": run.progress, "restarts": run.restarts}
+def progress_fields(run: Run) -> NewFields:
+    fields: NewFields = {"progress": run.progress, "restarts": run.restarts, "seconds": run.seconds}
     if run.stop_reason:
         fields["stop_reason"] = run.stop_reason
     return fields

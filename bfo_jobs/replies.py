@@ -67,10 +67,6 @@ class Replies:
         return index in self._waiting
 
     @property
-    def hold_a_value(self) -> bool:
-        return any(reply.value is not None for reply in self._waiting.values())
-
-    @property
     def spent(self) -> list[int]:
         """The journal's groups that are no longer needed once the run is stored."""
         return [first for first, last in self._group_ends.items() if last not in self._waiting]

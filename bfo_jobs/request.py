@@ -107,12 +107,6 @@ class JobRequest(RunRequest):
     def plan(self, limits: Limits) -> Plan:
         return make_plan(self, self.objective, limits)
 
-    def filled(self, limits: Limits) -> "JobRequest":
-        """Checked, and with every default and the seed filled in."""
-        request = self.plan(limits).request
-        assert isinstance(request, JobRequest)
-        return request
-
     def shown(self) -> str:
         """As JSON, without the headers and secrets."""
         return self.model_dump_json(exclude=OBJECTIVE_SECRETS | {"webhook": {"secret"}})
@@ -122,6 +116,8 @@ class ResumeRequest(Model):
     """How far the new job should go. Its counts include the old job's."""
 
     stop: Stop | None = Field(default=None, description="Replaces the old job's rules. Left out, they are kept.")
-    objective: JobObjective | None = Field(
-        default=None, description="For a callback: its new address, headers or timeouts. The function must be the same."
+    objective: dict[str, Any] | None = Field(
+        default=None,
+        description="For a callback: the fields that change, such as `url` or `timeout_seconds`. The function must be "
+        "the same. `headers` and `secret` are not carried to another scheme, host or port.",
     )

@@ -10,11 +10,9 @@ from bfo_jobs.documents import Delivery
 from bfo_jobs.experiments.design import Design, make_design
 from bfo_jobs.outgoing.addresses import AddressRefused, parse_url
 from bfo_jobs.queue import COMPUTE_QUEUE, WAIT_QUEUE
-from bfo_jobs.request import CallbackObjective, ExternalObjective, JobRequest, ResumeRequest
+from bfo_jobs.request import CallbackObjective, ExternalObjective, JobRequest
 from bfo_jobs.settings import Settings
-from bfo_jobs.store.layout import Context, Record, id_of, whole_request
-
-NewFields = dict[str, str | bytes | int | float]
+from bfo_jobs.store.layout import Context, NewFields, Record, whole_request
 
 
 def _check_urls(urls: Iterable[tuple[str, str]], settings: Settings) -> None:
@@ -63,23 +61,6 @@ def planned_fields(plan: Plan, settings: Settings) -> NewFields:
 def job_fields(body: object, settings: Settings) -> NewFields:
     """Raises `InvalidRequest`."""
     return planned_fields(JobRequest.parse(body).plan(settings.limits), settings)
-
-
-def resumed_fields(old: Record, body: object, settings: Settings) -> NewFields:
-    """The fields of a job that goes on from the finished job `old`. Raises `InvalidRequest`."""
-    change, request = ResumeRequest.parse(body), JobRequest.parse(whole_request(old))
-    if change.objective and not (
-        isinstance(change.objective, CallbackObjective)
-        and isinstance(request.objective, CallbackObjective)
-        and change.objective.constraint_count == request.objective.constraint_count
-    ):
-        detail = "only a callback can be replaced, by a callback with the same `constraint_count`; post a new job"
-        raise InvalidRequest.at("/objective", detail)
-    plan = request.model_copy(update={name: value for name, value in change if value}).plan(settings.limits)
-    if plan.most_evaluations <= (used := int(old["evaluations"])):
-        detail = f"is {plan.most_evaluations:,}, and the job has used {used:,}; it counts those too, so raise it"
-        raise InvalidRequest.at("/stop/max_evaluations", detail)
-    return planned_fields(plan, settings) | {"resumed_from": id_of(old["ref"].decode())}
 
 
 def experiment_fields(body: object, settings: Settings) -> NewFields:

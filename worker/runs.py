@@ -43,6 +43,7 @@ class RunSlice:
     def __post_init__(self) -> None:
         self._commit = Commit("ready", metrics=self.counters)
         self._replies: Replies | None = None
+        self._has_best = "best_value" in self.record  # perhaps from a reply that the run has yet to take
 
     @property
     def ended(self) -> bool:
@@ -55,8 +56,7 @@ class RunSlice:
                 message = f"its worker died {_MOST_CRASHES} times at the same place, perhaps for lack of memory"
                 raise JobFailure("worker_crashed", message)
             run = self._advance(request(), seconds)
-            if not (self._replies and self._replies.hold_a_value):
-                self.failure = failure_of(run)
+            self.failure = None if self._has_best else failure_of(run)
         except JobFailure as failure:
             self.failure = failure
         except InvalidRequest as error:
@@ -86,6 +86,7 @@ class RunSlice:
         lease, context = self.lease, self.lease.claim.context
 
         def keep(first: int, replies: list[Reply], tally: Tally) -> None:
+            self._has_best |= tally.best is not None
             if not lease.patiently(lambda: lease.shift.work.journal(lease.claim, first, replies, tally)):
                 lease.lost = True
 

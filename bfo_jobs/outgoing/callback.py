@@ -1,5 +1,6 @@
 """One call to a user's objective: what is sent, and what must come back."""
 
+import functools
 import json
 import re
 from collections.abc import Callable
@@ -16,6 +17,8 @@ from bfo_jobs.request import CallbackObjective
 Reported = tuple[float | None, list[float | None] | None]
 
 _EXCERPT_CHARACTERS = 200
+_SHORT = 6
+_STRING = re.compile(r'"(?:[^"\\]|\\.)*+"?')
 
 
 class Setback(Exception):
@@ -31,6 +34,18 @@ class Callback:
         self.objective = objective
         self._job_id, self._most_reply_bytes = job_id, most_reply_bytes
         self._single = objective.mode == "single"
+
+    @functools.cached_property
+    def _secrets(self) -> re.Pattern[str]:
+        """Finds a header's value or the secret, whole or by its parts. A short one counts only as a word of its own."""
+        whole = [*self.objective.headers.values(), self.objective.secret or ""]
+        parts = [part for secret in whole for part in re.split(r"[\s=;,]|^whsec_", secret) if len(part) >= _SHORT]
+        escaped = [json.dumps(secret)[1:-1] for secret in whole]
+        patterns = [
+            re.escape(secret) if len(secret) >= _SHORT else rf"(?<![\w.]){re.escape(secret)}(?!\w|\.\d)"
+            for secret in sorted(filter(None, {*whole, *parts, *escaped}), key=len, reverse=True)
+        ]
+        return re.compile("|".join(patterns) or "(?!)")
 
     def call(self, line: Line, first: int, points: list[Any]) -> list[Reported]:
         """The outcomes of `points`, which are evaluations from `first` on. Raises `Setback` or `JobFailure`."""
@@ -63,10 +78,10 @@ class Callback:
         return JobFailure("callback_rejected", f"the callback answered {came}; {advice}")
 
     def _misshapen(self, body: bytes, count: int) -> JobFailure:
-        # The cause is found again in a copy without secrets, since it quotes what it finds.
+        # The cause quotes what it finds, so it is found again in a copy whose strings hold no secret.
         cause = "it has the wrong shape"
         try:
-            reply = json_text.decode(self._without_secrets(body).encode() if self._secrets() else body)
+            reply = json_text.decode(_STRING.sub(lambda found: self._without_secrets(found[0]), _text(body)).encode())
         except ValueError as error:
             cause = f"it is not JSON: {error}"
         else:
@@ -107,22 +122,18 @@ class Callback:
             for value, row in zip(values, rows, strict=True)
         ]
 
-    def _secrets(self) -> list[str]:
-        whole = [*self.objective.headers.values(), self.objective.secret or ""]
-        parts = [part for secret in whole for part in re.split(r"[\s=;,]|^whsec_", secret) if len(part) >= 6]
-        escaped = [json.dumps(secret)[1:-1] for secret in whole]
-        return sorted(filter(None, {*whole, *parts, *escaped}), key=len, reverse=True)
-
-    def _without_secrets(self, body: bytes) -> str:
-        text = body.decode(json.detect_encoding(body), "replace")
-        secrets = self._secrets()
-        return re.sub("|".join(map(re.escape, secrets)), "[hidden]", text) if secrets else text
+    def _without_secrets(self, text: str) -> str:
+        return self._secrets.sub("[hidden]", text)
 
     def _excerpt(self, body: bytes) -> str:
         """The start of a body, for a message. A server may echo the headers that it was sent."""
-        text = " ".join(self._without_secrets(body)[: 10 * _EXCERPT_CHARACTERS].split())
+        text = " ".join(self._without_secrets(_text(body))[: 10 * _EXCERPT_CHARACTERS].split())
         shown = text[:_EXCERPT_CHARACTERS] + "…" * (len(text) > _EXCERPT_CHARACTERS)
         return f" {shown!r}" if shown else ""
+
+
+def _text(body: bytes) -> str:
+    return body.decode(json.detect_encoding(body), "replace")
 
 
 def _each(items: object, count: int, what: str, read: Callable[[Any], Any]) -> list[Any]:

@@ -11,6 +11,7 @@ from bfo_jobs.settings import Settings
 Kind = Literal["job", "experiment"]
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 Record = dict[str, bytes]
+NewFields = dict[str, str | bytes | int | float]
 
 _FINAL = (b"succeeded", b"failed", b"cancelled")
 

@@ -14,8 +14,8 @@ from redis.exceptions import NoScriptError
 
 from bfo_jobs import queue
 from bfo_jobs.store import scripts
-from bfo_jobs.store.layout import Kind, Record, Status
-from bfo_jobs.store.scripts import Fields, by_name
+from bfo_jobs.store.layout import Kind, NewFields, Record, Status
+from bfo_jobs.store.scripts import by_name
 
 WHOLE = ("request", "best_x")
 
@@ -69,7 +69,7 @@ class Records:
         await asyncio.to_thread(self._sender.shutdown)
         await self._redis.aclose()
 
-    async def _call(self, name: str, arguments: Mapping[str, Any], fields: Fields | None = None) -> Any:
+    async def _call(self, name: str, arguments: Mapping[str, Any], fields: NewFields | None = None) -> Any:
         script = _SCRIPTS[name]
         command = script.command(arguments, scripts.flat(fields) if fields else ())
         try:
@@ -89,7 +89,13 @@ class Records:
         return reply[0]
 
     async def create(
-        self, owner: str, ref: str, fields: Fields, most_unfinished: int, once: Once | None, source: str | None = None
+        self,
+        owner: str,
+        ref: str,
+        fields: NewFields,
+        most_unfinished: int,
+        once: Once | None,
+        source: str | None = None,
     ) -> Record:
         """Store a record, going on from the checkpoint of `source`; or repeat the first answer to `once`."""
         arguments = {"owner": owner, "ref": ref, "most_unfinished": most_unfinished, "source": source}

@@ -10,8 +10,7 @@ from redis import exceptions
 
 from bfo_jobs import json_text
 from bfo_jobs.queue import Nudge
-
-Fields = Mapping[str, str | bytes | int | float]
+from bfo_jobs.store.layout import NewFields
 
 # Shared by both clients. A script may be sent again after a broken connection, since each is safe to run twice.
 CONNECTION_OPTIONS: dict[str, Any] = {"protocol": 2, "socket_timeout": 5, "socket_connect_timeout": 2, "timeout": 5}
@@ -45,7 +44,7 @@ def load(name: str) -> Script:
     return Script(source, hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest())
 
 
-def flat(fields: Fields) -> list[Any]:
+def flat(fields: NewFields) -> list[Any]:
     return list(itertools.chain.from_iterable(fields.items()))
 
 

@@ -12,7 +12,7 @@ from redis.retry import Retry
 
 from bfo_jobs import json_text, queue
 from bfo_jobs.store import scripts
-from bfo_jobs.store.layout import Context, Record
+from bfo_jobs.store.layout import Context, NewFields, Record
 from bfo_jobs.store.scripts import by_name
 
 if TYPE_CHECKING:
@@ -44,7 +44,7 @@ class Commit:
 
     next: Literal["ready", "waiting", "idle", "rest", "succeeded", "failed"]
     delay_seconds: float | None = None
-    fields: dict[str, str | bytes | int | float] = field(default_factory=dict)
+    fields: NewFields = field(default_factory=dict)
     tally: "Tally | None" = None
     spent: list[int] = field(default_factory=list)
     trials: dict[str, str] | None = None

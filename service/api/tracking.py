@@ -13,9 +13,9 @@ from pydantic import BeforeValidator
 from bfo_engine import names
 from bfo_jobs.documents import document
 from bfo_jobs.json_text import encode
-from bfo_jobs.store.layout import Kind, Record, Status, id_of, is_final, new_ref
+from bfo_jobs.store.layout import Kind, NewFields, Record, Status, id_of, is_final, new_ref
 from bfo_jobs.store.records import Refused
-from bfo_jobs.store.scripts import Fields, StoreError
+from bfo_jobs.store.scripts import StoreError
 from service.api.caller import Caller
 from service.api.problems import described
 
@@ -70,7 +70,7 @@ def _shown(record: Record, status: int = 200, **headers: str) -> Response:
     return json_response(document(record), status, headers if is_final(record) else headers | {"Retry-After": "1"})
 
 
-async def create(caller: Caller, kind: Kind, fields: Fields, source: str | None = None) -> Response:
+async def create(caller: Caller, kind: Kind, fields: NewFields, source: str | None = None) -> Response:
     most = caller.settings.max_unfinished_jobs
     record = await caller.records.create(caller.owner, new_ref(kind), fields, most, caller.once, source)
     ref = record["ref"].decode()

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import os
+import resource
 import signal
 import subprocess
 import sys
@@ -16,6 +17,7 @@ from service.serving import reaper
 _TICK_SECONDS = 0.05
 _STEADY_SECONDS = 10.0  # a child that ran for this long is started again at once
 _LONGEST_DELAY_SECONDS = 5.0
+_OPEN_FILES = (100_000, 10_240)  # the second is the most that macOS takes
 
 _log = logging.getLogger(__name__)
 
@@ -43,6 +45,16 @@ def python_module(*arguments: str) -> list[str]:
     return [sys.executable, "-P", "-m", *arguments]
 
 
+def _allow_many_files() -> None:
+    """Each watcher and each call in flight is a socket, and the usual limit is 1,024 or 256."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    for wanted in _OPEN_FILES:
+        if soft < (allowed := wanted if hard == resource.RLIM_INFINITY else min(wanted, hard)):
+            with contextlib.suppress(ValueError, OSError):
+                return resource.setrlimit(resource.RLIMIT_NOFILE, (allowed, hard))
+    return None
+
+
 class Supervisor:
     """Each child leads a process group of its own, so a Ctrl-C reaches only this process, which stops them in order."""
 
@@ -55,6 +67,7 @@ class Supervisor:
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
                 signal.signal(number, self._on_signal)
+        _allow_many_files()
         command = [sys.executable, "-I", "-S", reaper.__file__]
         self._reaper = subprocess.Popen(command, stdin=subprocess.PIPE, bufsize=0, start_new_session=True)
         return self
@@ -81,9 +94,11 @@ class Supervisor:
         self._spawn(child)
 
     def _spawn(self, child: Child) -> None:
+        # Celery prefers its own variables to what it is told, and those of the user's shell are another project's.
+        inherited = {name: value for name, value in os.environ.items() if not name.startswith("CELERY_")}
         child.process = subprocess.Popen(
             child.command,
-            env={**os.environ, **child.environment},
+            env={**inherited, **child.environment},
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,  # logs go to standard error; this is only Celery's chatter
             pass_fds=child.descriptors,

@@ -81,7 +81,7 @@ def test_a_job_can_be_waited_for_cancelled_resumed_and_deleted(client):
 def test_a_failed_job_is_returned_and_can_be_raised(client):
     never = {"type": "expression", "formula": "sqrt(-5 + x[0])"}
     job = client.wait(client.submit(FORMULA, objective=never, stop={"max_evaluations": 9}))
-    with pytest.raises(JobFailed, match="all 9 evaluations") as caught:
+    with pytest.raises(JobFailed, match="every evaluation") as caught:
         job.raise_for_status()
     assert caught.value.code == job.error.code == "no_finite_value"
 

@@ -28,11 +28,11 @@ def run(*command, **options):
     return done.stdout
 
 
-def install(folder, source):
+def install(folder, source, lock):
     """A new environment with the locked dependencies and `source`. Returns its `bfo` command."""
     run(TOOLS / "uv", "venv", "--python", sys.executable, folder / "venv")
     uv_install = [TOOLS / "uv", "pip", "install", "--python", folder / "venv/bin/python"]
-    run(*uv_install, "--require-hashes", "-r", ROOT / "requirements/run.txt")
+    run(*uv_install, "--require-hashes", "-r", ROOT / lock)
     run(*uv_install, source)
     return [folder / "venv/bin/bfo"]
 
@@ -74,7 +74,7 @@ def test_the_composed_services_run_a_job_from_the_wheel(wheel, tmp_path):
     services = json.loads(composed)["services"]
     published = [(name, port["host_ip"]) for name, service in services.items() for port in service.get("ports", [])]
     assert published == [("api", "127.0.0.1")]
-    bfo = install(tmp_path, wheel)
+    bfo = install(tmp_path, wheel, re.search(r"-r (\S+)", (ROOT / "Dockerfile").read_text())[1])
 
     def start(name, redis):
         given = {name[4:].lower(): value for name, value in services[name]["environment"].items()}
@@ -84,19 +84,19 @@ def test_the_composed_services_run_a_job_from_the_wheel(wheel, tmp_path):
     options = services["redis"]["command"][1:]
     with RedisServer(tmp_path, *options) as redis, start("api", redis) as served, start("worker", redis):
         api = Api(served.wait_for_output(r"ready at (\S+)")[1])
-        assert api.run(**benchmark())["status"] == "succeeded"
+        assert api.run(**benchmark("bbob-f1"))["status"] == "succeeded"
         problem(api.get("/v1/jobs", headers={"Host": "evil.example"}), 403)
         assert api.get("/v1/jobs", headers={"Host": "api:8000"}).is_success
-        assert "suites" in problem(api.post("/v1/jobs", json=benchmark("bbob-f1")), 422)["detail"]
         check = json.loads(re.search(r"HEALTHCHECK.*?CMD (.*?)\n", (ROOT / "Dockerfile").read_text(), re.DOTALL)[1])
         run(bfo[0].with_name(check[0]), *(word.replace("8000", str(api.base_url.port)) for word in check[1:]))
 
 
 @pytest.mark.skipif(not (ROOT / ".git").exists(), reason="needs a git checkout")
 def test_an_install_from_git_serves_a_job(tmp_path):
-    bfo = install(tmp_path, f"git+{ROOT.as_uri()}")
+    bfo = install(tmp_path, f"git+{ROOT.as_uri()}", "requirements/run.txt")
     with Service(tmp_path / "elsewhere", program=bfo) as service:
         printed = re.search(r"curl .*", service.output)[0]
         job = json.loads(run(*shlex.split(printed), "--silent", "--noproxy", "*"))
         assert service.api.finished(job["id"])["status"] == "succeeded"
         assert service.api.get("/").headers["content-type"].startswith("text/html")
+        assert "suites" in problem(service.api.post("/v1/jobs", json=benchmark("bbob-f1")), 422)["detail"]

@@ -7,7 +7,8 @@ import subprocess
 import pytest
 import trustme
 
-from tests.harness import BFO, RedisServer, Service, environment, free_port
+from bfo_jobs.queue import COMPUTE_QUEUE
+from tests.harness import BFO, RedisServer, Service, environment, free_port, wait_for
 from tests.samples import benchmark
 
 
@@ -67,9 +68,11 @@ def test_data_of_a_newer_format(tmp_path):
         assert redis.client.keys() == [b"bfo:format"]
 
 
-def test_a_data_folder_with_a_long_and_odd_name(tmp_path):
+def test_a_long_and_odd_data_folder_and_another_projects_celery_settings(tmp_path, monkeypatch):
+    monkeypatch.setenv("CELERY_BROKER_URL", "memory://")
     with Service(tmp_path, "--data-dir", 'my "jobs" für #1?' + "x" * 150, workers=0) as service:
         assert service.api.job(service.api.submit(**benchmark()))["status"] == "queued"
+        wait_for(lambda: service.store().llen(COMPUTE_QUEUE), seconds=30)
 
 
 @pytest.mark.skipif(not shutil.which("redis-server"), reason="needs the system's redis-server, which has TLS")

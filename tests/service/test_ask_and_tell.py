@@ -54,6 +54,7 @@ def test_a_result_shows_at_once_and_telling_twice_is_harmless(api):
     assert (job["best"]["value"], job["best"]["x"]) == (0.1, trials[4]["x"])
     assert tell(api, job_id, *results).json() == {"accepted": 0, "done": True}
 
+    problem(api.post(f"/v1/jobs/{job_id}/resume", json={"stop": {"max_evaluations": 4}}), 422)
     resumed = api.post(f"/v1/jobs/{job_id}/resume").json()["id"]
     assert [trial["x"] for trial in ask(api, resumed, count=5)] == [trial["x"] for trial in trials[:2]]
 

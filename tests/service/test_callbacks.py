@@ -188,6 +188,26 @@ def test_a_job_resumed_after_an_outage_repeats_no_evaluation(api, endpoint):
     assert len(answered) + len(moved.points) == 200
 
 
+def test_a_resume_changes_only_the_fields_given_and_keeps_secrets_at_their_host(api, endpoint):
+    def resumed(job, **change):
+        body = {"objective": change, "stop": {"max_evaluations": job["evaluations"] + 1}}
+        return api.finished(api.post(f"/v1/jobs/{job['id']}/resume", json=body).json()["id"])
+
+    first = api.run(**on_bowl(endpoint.objective(mode="single", headers={"X-Key": "k"}), 1))
+    second = resumed(first, timeout_seconds=9)
+    assert second["request"]["objective"] == first["request"]["objective"] | {"timeout_seconds": 9}
+    assert endpoint.received[1][0]["x-key"] == "k"
+    with Endpoint() as moved:
+        assert resumed(second, url=moved.url)["request"]["objective"]["mode"] == "single"
+    assert "x-key" not in moved.received[0][0]
+
+
+def test_a_short_header_value_does_not_garble_the_message(api, endpoint):
+    endpoint.answer = lambda call: {"values": [0.125]}
+    job = api.run(**on_bowl(endpoint.objective(headers={"X-Version": "2"}), 5, variant="bfo"))
+    assert "[0.125]}' cannot be used: `values` should be a list of 5" in job["error"]["message"]
+
+
 def test_replies_count_while_a_call_hangs_and_survive_a_cancel(api, endpoint):
     calls = itertools.count()
     endpoint.answer = lambda call: (hang if next(calls) == 0 else bowl_reply)(call)

@@ -172,6 +172,13 @@ def test_a_resumed_job_ends_as_one_with_the_larger_budget_would(api):
     assert (new["resumed_from"], api.job(old["id"])) == (old["id"], old)
 
 
+@pytest.mark.parametrize("rule", [{"target": 1e9}, {"max_seconds": 0.01}, {"stall_evaluations": 5}])
+def test_a_resume_that_would_end_at_once_is_refused(api, rule):
+    old = api.run(**benchmark() | {"stop": rule})
+    (error,) = problem(api.post(f"/v1/jobs/{old['id']}/resume"), 422)["errors"]
+    assert error["pointer"] == f"/stop/{old['stop_reason']}"
+
+
 def test_only_a_job_that_has_ended_with_work_left_is_resumed(api):
     running = api.submit(**ENDLESS)
     assert problem(api.post(f"/v1/jobs/{running}/resume"), 409)["code"] == "not_finished"

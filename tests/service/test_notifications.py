@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 import socket
 
 from standardwebhooks import Webhook
@@ -76,11 +77,13 @@ def test_a_webhook_is_signed_and_retried_until_it_is_taken(api, endpoint):
     job_id = api.submit(**benchmark(webhook={"url": endpoint.url, "secret": SECRET}))
     waiting = api.job_when(job_id, lambda job: job["webhook"]["attempts"] == 1)["webhook"]
     assert (waiting["status"], waiting["last_error"]) == ("pending", "it answered HTTP 500")
+    done_id = re.search(r"^id: (.*)", api.get(f"/v1/jobs/{job_id}/events").text, re.MULTILINE)[1]
     assert delivery(api, job_id) == {"status": "delivered", "attempts": 2, "last_error": None, "next_attempt_at": None}
     first, second = (Webhook(SECRET).verify(body, headers) for headers, body in endpoint.received)
     assert first == second == api.job(job_id) | {"type": "job.succeeded", "webhook": None}
     assert len({headers["webhook-id"] for headers, _ in endpoint.received}) == 1
     assert SECRET not in json.dumps(first)
+    assert api.get(f"/v1/jobs/{job_id}/events", headers={"Last-Event-ID": done_id}).status_code == 204
 
 
 def test_a_cancelled_job_has_its_webhook_too_and_410_ends_the_tries(api, endpoint):

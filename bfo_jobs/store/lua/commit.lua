@@ -34,5 +34,6 @@ else
   set_phase(ref, args.next ~= 'rest' and args.next or nil, args.delay_ms and now + args.delay_ms)
   set(ref, 'parked_at', now)
 end
-if kind_of(ref) == 'job' then announce(ref) end
+-- A finished job keeps its revision while its webhook is tried, since that is the id of its `done` event.
+if get(ref, 'status').status == 'running' then announce(ref) end
 return answer(1)

@@ -33,7 +33,8 @@ redis.call('ZADD', list_key(kind, args.owner), sequence, ref)
 set_status(ref, 'queued')
 if args.source then
   local carried = get(
-    args.source, 'state', 'history', 'trail', 'evaluations', 'failures', 'best_value', 'best_violation', 'best_x'
+    args.source, 'state', 'history', 'trail', 'evaluations', 'failures', 'best_value', 'best_violation', 'best_x',
+    'seconds', 'journal_end'
   )
   for name, value in pairs(carried) do
     if value then set(ref, name, value) end

@@ -24,6 +24,6 @@ if record.started == record.total then
   return answer(false)
 end
 redis.call('DEL', key(ref, 'journal'))
-redis.call('HDEL', key(ref), 'state', 'history', 'trail', 'evaluations', 'failures', 'backoff', 'crashes')
+redis.call('HDEL', key(ref), 'state', 'history', 'trail', 'evaluations', 'failures', 'backoff', 'crashes', 'journal_end')
 set(ref, 'run', record.started)
 return answer(redis.call('HINCRBY', key(parent), 'started', 1) - 1)

@@ -179,8 +179,9 @@ end
 -- Keeps `best` unless the stored one is better, so on a tie the run's own best, which comes last, is the one shown.
 -- Its numbers come as text, and are stored as that text.
 local function offer_best(ref, best)
-  local held = get(ref, 'best_value', 'best_violation', 'sign')
-  if held.best_value then
+  local held = get(ref, 'best_value', 'best_violation', 'best_x', 'sign')
+  -- The same evaluation may come twice, with its violation summed in another order.
+  if held.best_value and (held.best_value ~= best.value or held.best_x ~= best.x) then
     local violation, held_violation = tonumber(best.violation), tonumber(held.best_violation)
     if violation > held_violation then return end
     if violation == held_violation and held.sign * best.value > held.sign * held.best_value then return end
@@ -192,6 +193,12 @@ local function add_counts(ref, evaluations, failures)
   redis.call('HINCRBY', key(ref), 'evaluations', evaluations)
   redis.call('HINCRBY', key(ref), 'failures', failures)
   count('evaluations', evaluations)
+end
+
+-- Keeps `size` replies from evaluation `first` on, and says whether they are new.
+local function add_to_journal(ref, first, size, rows)
+  set(ref, 'journal_end', math.max(first + size, tonumber(get(ref, 'journal_end').journal_end) or 0))
+  return redis.call('HSET', key(ref, 'journal'), first, rows) == 1
 end
 
 -- The count of live workers and of their processes, and when one was last heard from.

@@ -17,7 +17,7 @@ local accepted, failures = 0, 0
 for _, result in ipairs(args.results) do
   if redis.call('ZREM', key(ref, 'open'), result.number) == 1 then
     local trial = cjson.decode(redis.call('HGET', key(ref, 'trials'), result.number))
-    redis.call('HSET', key(ref, 'journal'), tonumber(result.number), '[[' .. trial.mark .. ',' .. result.reply .. ']]')
+    add_to_journal(ref, tonumber(result.number), 1, '[[' .. trial.mark .. ',' .. result.reply .. ']]')
     accepted = accepted + 1
     local violation = result.value and result.violation and trial.violation and result.violation + trial.violation
     if violation and violation < math.huge then

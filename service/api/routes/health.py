@@ -23,12 +23,14 @@ class Ready(Alive):
     processes: int = Field(description="Their processes for computing.")
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
 async def get_health() -> Alive:
     """The process is up. Needs no key."""
     return Alive(status="ok")
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", responses=described(503))
 async def get_readiness(request: Request) -> Ready:
     """The store answers. Needs no key."""

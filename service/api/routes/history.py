@@ -4,7 +4,7 @@ import json
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Request, Response
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, BeforeValidator, Field
 from starlette.concurrency import run_in_threadpool
 
 from bfo_engine.history import MOST_DRAWN_VARIABLES, read_history, read_trail
@@ -20,6 +20,12 @@ from service.api.tracking import file_response, json_response
 router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["history"], responses=described(401, 403, 404, 422, 503))
 
 _COLUMNS = ("evaluations", "best", "mean", "spread")
+
+After = Annotated[
+    int,
+    Query(ge=0, description="Only rows with more evaluations than this."),
+    BeforeValidator(lambda value: value or 0),
+]
 
 
 class HistoryPoint(BaseModel):
@@ -49,7 +55,7 @@ class Colony(BaseModel):
 async def get_history(
     job_id: str,
     request: Request,
-    after: Annotated[int, Query(ge=0, description="Only rows with more evaluations than this.")] = 0,
+    after: After = 0,
     format: Annotated[Literal["json", "csv"], spelt("format", ("json", "csv"))] = "json",
 ) -> Response:
     """At most 1,000 rows, dense at the start. The last is the latest state; those before it stay as they are."""

@@ -5,10 +5,11 @@ from typing import Annotated
 from fastapi import APIRouter, Header, Request, Response
 from pydantic import BaseModel
 
+from bfo_jobs import resumption
 from bfo_jobs.documents import Job
 from bfo_jobs.request import JobRequest, ResumeRequest
 from bfo_jobs.store.layout import is_final
-from bfo_jobs.submission import job_fields, resumed_fields
+from bfo_jobs.submission import job_fields
 from service.api import tracking
 from service.api.caller import Caller, ref_of
 from service.api.description import IDEMPOTENCY_KEY, PREFER, takes
@@ -94,12 +95,12 @@ async def cancel_job(job_id: str, request: Request) -> Response:
 async def resume_job(job_id: str, request: Request) -> Response:
     """Start a new job that goes on from where this finished one stopped. No evaluation is made twice."""
     caller, ref = Caller(request), ref_of("job", job_id)
-    old = await caller.read(ref, ("request", "secret_request"))
+    old = await caller.read(ref, resumption.NEEDED)
     if not is_final(old):
         raise Rejection(409, "not_finished", "the job has not ended; wait for it or cancel it, then resume")
     if old.get("stop_reason") == b"completed":
         raise Rejection(409, "completed", "the job has run all its loops, or tried every point; post a new job")
-    fields = await caller.body(lambda body: resumed_fields(old, body, caller.settings), optional=True)
+    fields = await caller.body(lambda body: resumption.resumed_fields(old, body, caller.settings), optional=True)
     return await tracking.create(caller, "job", fields, source=ref)
 
 

@@ -90,7 +90,7 @@ def _growth(dimension: int) -> list[str]:
 
 def growth(pool: Executor) -> Table:
     headings = ("variables", "µs an evaluation", "peak MB", "sphere to 1e-8", "ellipsoid to 1e-8")
-    table, dimensions = Table(*headings, title="Many variables"), (200, 1000, 10_000)
+    table, dimensions = Table(*headings, title="Many variables"), (300, 1000, 10_000)
     for row in watched(pool.map(_growth, dimensions), len(dimensions)):
         table.add_row(*row)
     return table

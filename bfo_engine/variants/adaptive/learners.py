@@ -108,7 +108,7 @@ def settle_near(habitat: Habitat, search: Search) -> Steps[Learners]:
 def step(learners: Learners, habitat: Habitat, search: Search) -> Steps[bool]:
     """One evaluated generation, after any that are rehearsed on a model. True when the colony has ended."""
     guide, space = learners.guide, search.space
-    coefficients = model_size(habitat.asked, search)
+    coefficients = 0 if habitat.noisy else model_size(habitat.asked, search)
     model = guide.fit(space, coefficients) if coefficients else None
     if model:
         for _ in range(guide.rehearsals):

@@ -6,7 +6,7 @@
 | swarms    | many learners, twice as many each time                           | local optima along a broad trend    |
 | followers | twice as long-lived each time                                    | loose coupling; constraints         |
 | sweepers  | one pass over the axes, through a new record                     | variables that hardly interact      |
-| veterans  | the learners that hold the record, woken with twice the bacteria | noise; long narrow valleys          |
+| veterans  | the learners that hold the record, woken with more bacteria      | noise; long narrow valleys          |
 
 Sizes follow what has been spent so far. The budget only caps them, so a generous one delays nothing.
 """
@@ -39,6 +39,7 @@ _LEAST_FOR_A_LARGE_COLONY = 200  # evaluations left, for each variable
 _VETERANS_SHARE = 0.6
 _FRUITLESS_SWEEPS_SHARE = 0.02
 _MOST_DOUBLINGS = 12
+_MOST_VERDICT_ROUNDS = 20
 
 
 @dataclass
@@ -95,14 +96,27 @@ def iterate(forage: Forage, search: Search) -> Steps[None]:
         yield from _close(forage, search)
 
 
+def _verdict(forage: Forage, search: Search) -> Steps[Find]:
+    """Under noise a colony's least cost was luck, so it is judged by new evaluations at its middle.
+
+    A contender for the record gets many, so the run's best evaluation is often among them.
+    """
+    colony = forage.learners
+    position = colony.middle(forage, search.space) if colony else forage.find.position
+    size, rounds = (colony.size, colony.progress.generations // 2) if colony else (forage.smallest, 0)
+    costs = np.empty(0)
+    for _ in range(1 + min(rounds, _MOST_VERDICT_ROUNDS)):
+        more, _ = yield from forage.evaluate(np.tile(position, (size, 1)), search)
+        costs = np.sort(np.concatenate([costs, more]))
+        if forage.strain != VETERANS and costs[len(costs) // 2] >= forage.record.cost:
+            break
+    return Find(position, float(costs[len(costs) // 2]))
+
+
 def _close(forage: Forage, search: Search) -> Steps[None]:
     """Enter the colony that has ended in its strain's account."""
-    colony, find = forage.learners, forage.find
-    if forage.noisy:  # its least cost was luck, so the colony is judged by new evaluations at its middle
-        position = colony.middle(forage, search.space) if colony else find.position
-        repeats = np.tile(position, (colony.size if colony else forage.smallest, 1))
-        costs, _ = yield from forage.evaluate(repeats, search)
-        find = Find(position, float(np.sort(costs)[len(costs) // 2]))
+    colony = forage.learners
+    find = (yield from _verdict(forage, search)) if forage.noisy else forage.find
     forage.accounts[forage.strain].enter(forage.spent, find.cost)
     # Under noise, the veterans' verdict on their own record is the better informed one.
     if find.cost < forage.record.cost or (forage.noisy and forage.strain == VETERANS):
@@ -146,7 +160,8 @@ def _disperse(forage: Forage, search: Search) -> Steps[None]:
         size = forage.colony_size(max(20, 5 * dimension * (allowance / (1000 * dimension)) ** 0.7))
         forage.followers = yield from followers.found(size, allowance, forage, search)
     elif strain == VETERANS and (veterans := forage.veterans):
-        veterans.wake(forage.colony_size(min(2 * veterans.size, max(veterans.size, left / 20))))
+        wanted = (4 if forage.noisy else 2) * veterans.size  # averaging halves noise with four times the bacteria
+        veterans.wake(forage.colony_size(min(wanted, max(veterans.size, left / 20))))
         forage.learners, forage.veterans, forage.find = veterans, None, Find(record)
     elif strain == SWARMS:
         size = forage.colony_size(min(10 * smallest_colony(dimension, 0) * growth, left / (40 + 4 * dimension)))

@@ -1,5 +1,6 @@
 """How large a request may be."""
 
+import math
 from dataclasses import dataclass
 
 
@@ -13,8 +14,9 @@ class Limits:
     evaluations: int = 10**10
     formula_length: int = 20_000
     formula_depth: int = 100
+    compile_seconds: float = 2.0  # of CPU, for all constraints together: a short loop can stand for much work
 
     @classmethod
     def lifted(cls, evaluations: int = 2**53) -> "Limits":
         """For a request that was checked when it came in, or that spends its own caller's memory."""
-        return cls(10**7, 10**7, 10**10, evaluations, 10**7)
+        return cls(10**7, 10**7, 10**10, evaluations, 10**7, compile_seconds=math.inf)

@@ -1,6 +1,7 @@
 """Checks a request's fields against each other and the limits, and fills in its defaults."""
 
 import secrets
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -222,12 +223,15 @@ def _formulas(
         with _under("/objective/formula"):
             formula = compile_objective(objective.formula, scope, **size)
     constraints = []
-    length = 0
+    length, deadline = 0, time.thread_time() + limits.compile_seconds
     for index, text in enumerate(request.constraints):
         with _under(f"/constraints/{index}"):
             constraints.append(compile_constraint(text, scope, tolerance=request.constraint_tolerance, **size))
         length += len(text)
         if length > 5 * limits.formula_length:
             detail = f"together they are past the limit of {5 * limits.formula_length:,} characters"
+            raise InvalidRequest.at("/constraints", detail)
+        if time.thread_time() > deadline:
+            detail = f"they take over {limits.compile_seconds:g} s to compile; use fewer loops, or compare whole slices"
             raise InvalidRequest.at("/constraints", detail)
     return formula, tuple(constraints)

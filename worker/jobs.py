@@ -1,21 +1,31 @@
 """A job's turn."""
 
+import functools
+import json
 import logging
 from collections import Counter
 
+from bfo_engine.limits import Limits
+from bfo_engine.plan import Plan
 from bfo_jobs.endings import error_json
 from bfo_jobs.request import JobRequest
-from bfo_jobs.store.layout import id_of, whole_request
+from bfo_jobs.store.layout import id_of, request_text
 from worker.lease import Lease
 from worker.runs import RunSlice
 
 _log = logging.getLogger(__name__)
 
 
+@functools.lru_cache(maxsize=16)
+def _plan(request: bytes, limits: Limits) -> Plan:
+    """Kept between slices, since long formulas are slow to compile."""
+    return JobRequest.parse(json.loads(request)).plan(limits)
+
+
 def run_job(lease: Lease) -> None:
     claim, job_id = lease.claim, id_of(lease.claim.ref)
     piece = RunSlice(lease, job_id, claim.record, claim.journal, Counter())
-    piece.advance(lambda: JobRequest.parse(whole_request(claim.record)), lease.shift.settings.slice_seconds)
+    piece.advance(lambda: _plan(request_text(claim.record), claim.context.limits), lease.shift.settings.slice_seconds)
     commit = piece.commit()
     if piece.ended:
         commit.next = "failed" if piece.failure else "succeeded"

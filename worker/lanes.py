@@ -7,11 +7,11 @@ import functools
 import time
 from collections import Counter
 
+from bfo_engine.plan import Plan
 from bfo_jobs.endings import error_json
 from bfo_jobs.experiments.design import Design
 from bfo_jobs.experiments.outcome import Outcome
 from bfo_jobs.failure import JobFailure
-from bfo_jobs.request import JobRequest
 from bfo_jobs.store.layout import id_of
 from bfo_jobs.store.work import Commit, Work
 from bfo_jobs.submission import stored_design
@@ -26,18 +26,18 @@ def _design(work: Work, ref: str) -> Design:
     return stored_design(record)
 
 
-def _request(work: Work, ref: str, index: int) -> JobRequest:
-    return _design(work, ref).job(index)
+def _plan(lease: Lease, ref: str, index: int) -> Plan:
+    return _design(lease.shift.work, ref).job(index).plan(lease.claim.context.limits)
 
 
 def run_lane(lease: Lease) -> None:
-    claim, work = lease.claim, lease.shift.work
+    claim = lease.claim
     deadline = time.monotonic() + lease.shift.settings.slice_seconds
     record, journal, parent = claim.record, claim.journal, claim.record["parent"].decode()
     index: int | None = int(record["run"])
     while index is not None:
         piece = RunSlice(lease, f"{id_of(parent)}-{index}", record, journal, Counter())
-        piece.advance(functools.partial(_request, work, parent, index), deadline - time.monotonic())
+        piece.advance(functools.partial(_plan, lease, parent, index), deadline - time.monotonic())
         if not piece.ended:
             lease.commit(piece.commit())
             return

@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass
 
 from bfo_engine.driver import Checkpoint, Run
 from bfo_engine.errors import CheckpointError, InvalidRequest
-from bfo_engine.limits import Limits
+from bfo_engine.plan import Plan
 from bfo_jobs import metrics
 from bfo_jobs.endings import failure_of, progress_fields
 from bfo_jobs.failure import JobFailure
@@ -17,7 +17,7 @@ from bfo_jobs.json_text import encode
 from bfo_jobs.outgoing.callback import Callback
 from bfo_jobs.outgoing.calling import Backoff, Calling, Oversight
 from bfo_jobs.replies import Replies, Reply, Tally, mark
-from bfo_jobs.request import CallbackObjective, ExternalObjective, JobRequest
+from bfo_jobs.request import CallbackObjective, ExternalObjective
 from bfo_jobs.store.layout import Record, trial_number
 from bfo_jobs.store.scripts import StoreError
 from bfo_jobs.store.work import Commit
@@ -49,13 +49,13 @@ class RunSlice:
     def ended(self) -> bool:
         return bool(self.failure or (self.run and self.run.stop_reason))
 
-    def advance(self, request: Callable[[], JobRequest], seconds: float) -> None:
+    def advance(self, plan: Callable[[], Plan], seconds: float) -> None:
         """Whatever goes wrong becomes `failure`, except with the store: then the slice is left to the sweeper."""
         try:
             if int(self.record.get("crashes", 0)) >= _MOST_CRASHES:
                 message = f"its worker died {_MOST_CRASHES} times at the same place, perhaps for lack of memory"
                 raise JobFailure("worker_crashed", message)
-            run = self._advance(request(), seconds)
+            run = self._advance(plan(), seconds)
             self.failure = None if self._has_best else failure_of(run)
         except JobFailure as failure:
             self.failure = failure
@@ -70,13 +70,12 @@ class RunSlice:
             self.run = None  # it may be half way through a step, so the last checkpoint stays
             self.failure = JobFailure("internal_error", f"{type(error).__name__} in the worker; see its log")
 
-    def _advance(self, request: JobRequest, seconds: float) -> Run:
-        plan = request.plan(Limits.lifted(self.lease.claim.context.most_evaluations))
+    def _advance(self, plan: Plan, seconds: float) -> Run:
         stored = Checkpoint(*(self.record.get(part, b"") for part in Checkpoint._fields))
         run = self.run = Run(plan, stored if stored.state else None)
-        if isinstance(request.objective, CallbackObjective):
-            self._call(run, request.objective, seconds)
-        elif isinstance(request.objective, ExternalObjective):
+        if isinstance(plan.objective, CallbackObjective):
+            self._call(run, plan.objective, seconds)
+        elif isinstance(plan.objective, ExternalObjective):
             self._hand_out(run)
         else:
             run.advance(plan.evaluator(), seconds)

@@ -5,6 +5,7 @@ import secrets
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
+from bfo_engine.limits import Limits
 from bfo_jobs.outgoing.addresses import AddressPolicy
 from bfo_jobs.settings import Settings
 
@@ -28,9 +29,13 @@ def is_final(record: Record) -> bool:
     return record.get("status") in _FINAL
 
 
-def whole_request(record: Record) -> Any:
+def request_text(record: Record) -> bytes:
     """The request with its secrets."""
-    return json.loads(record.get("secret_request") or record["request"])
+    return record.get("secret_request") or record["request"]
+
+
+def whole_request(record: Record) -> Any:
+    return json.loads(request_text(record))
 
 
 def trial_number(index: int) -> str:
@@ -51,6 +56,11 @@ class Context:
     def of(cls, settings: Settings) -> "Context":
         hours = settings.webhook_retry_hours
         return cls(settings.max_evaluations, settings.max_reply_bytes, settings.address_policy, hours * 3600)
+
+    @property
+    def limits(self) -> Limits:
+        """For the request as stored, which met the API's limits when it came in."""
+        return Limits.lifted(self.most_evaluations)
 
     def dump(self) -> str:
         return json.dumps(asdict(self))

@@ -15,7 +15,10 @@ from bfo_engine import CheckpointError, InvalidRequest, ObjectiveError, minimize
 from bfo_engine.driver import Run
 from bfo_engine.history import History, read_history, read_trail
 from bfo_engine.ledger import FAILED, INFEASIBLE, Ledger
+from bfo_engine.limits import Limits
 from bfo_engine.packing import FORMAT, pack, unpack
+from bfo_engine.plan import make_plan
+from bfo_engine.request import RunRequest, SuppliedObjective
 from tests.engine.runs import Recorder, bowl, finish, plan_of
 
 BOX = [(-5, 5)] * 2
@@ -212,6 +215,12 @@ def test_a_formula_and_a_benchmark_agree_with_the_same_function():
 def test_a_return_value_of_the_wrong_kind_is_an_error(fun, options):
     with pytest.raises(ObjectiveError):
         minimize(fun, BOX, **options)
+
+
+def test_constraints_that_are_slow_to_compile_are_refused():
+    request = RunRequest.parse({"bounds": BOX, "constraints": ["sum(x) <= 1"] * 1000})
+    with pytest.raises(InvalidRequest, match="to compile"):
+        make_plan(request, SuppliedObjective(), Limits(compile_seconds=0))
 
 
 def test_a_bad_argument_is_a_value_error_that_names_it():

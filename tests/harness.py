@@ -236,7 +236,9 @@ class Call(BaseHTTPRequestHandler):
     disable_nagle_algorithm = True
 
     def do_POST(self):
-        self.body = self.rfile.read(int(self.headers["Content-Length"]))
+        self.body = self.rfile.read(length := int(self.headers["Content-Length"]))
+        if len(self.body) < length:  # the caller was killed
+            return
         self.json = json.loads(self.body)
         self.server.received.append((dict(self.headers), self.body))
         with contextlib.suppress(ConnectionError):

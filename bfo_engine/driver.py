@@ -133,9 +133,22 @@ class Run:
         while self.stop_reason is None:
             points = self._pending()
             self._take(points, evaluate(points, ledger.evaluations), None)
+            if self._stepper and not (self.stop_reason or self._constrained or self._watched) and self._memory is None:
+                self._cruise(self._stepper, evaluate, deadline)
             if clock() >= deadline:
                 break
         self.spend(clock() - began)
+
+    def _cruise(self, stepper: Stepper, evaluate: Evaluator, deadline: float) -> None:
+        """The hot loop: what `_take` comes to for whole batches, for as long as no row, snapshot or end is due."""
+        ledger, clock = self._ledger, time.perf_counter
+        due, used = min(self._history.due, self._trail.due, self._budget), ledger.evaluations
+        while used < (after := used + len(points := stepper.points)) < due and clock() < deadline:
+            stepper.send(ledger.enter(points, evaluate(points, used), UNCONSTRAINED), self._told_values, after)
+            used = after
+        self._batch = stepper.points
+        if stepper.completed:
+            self._judge()
 
     @property
     def seconds_left(self) -> float:

@@ -3,6 +3,7 @@
 It is written by hand because a poll should not parse a stored request or best point just to print it again.
 """
 
+import functools
 from datetime import UTC, datetime
 from typing import Any, Literal
 
@@ -78,6 +79,7 @@ class Experiment(_Tracked):
     stop_reason: Literal["completed", "cancelled"] | None
 
 
+@functools.lru_cache(maxsize=4096)  # a job is polled again and again, and this is the dearest part of writing it
 def _time(milliseconds: bytes | None) -> str | None:
     if milliseconds is None:
         return None

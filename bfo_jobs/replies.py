@@ -14,7 +14,7 @@ import numpy as np
 
 from bfo_engine.compiled import Floats
 from bfo_engine.driver import Best, Run
-from bfo_engine.ledger import Ledger
+from bfo_engine.ledger import UNCONSTRAINED, Ledger
 from bfo_engine.names import quote
 
 _NOT_FINITE = frozenset({"nan", "inf", "infinity"})
@@ -53,6 +53,7 @@ class Replies:
 
     def __init__(self, run: Run, journal: Mapping[int, bytes]) -> None:
         self._run = run
+        self._tallied = Ledger.blank(run.plan.sign, len(run.plan.space.low))
         self._waiting: dict[int, Reply] = {}
         self._group_ends: dict[int, int] = {}
         for first, stored in journal.items():
@@ -96,8 +97,10 @@ class Replies:
         return values, np.array([reply.constraints or [math.nan] * count for reply in replies], dtype=float)
 
     def tally(self, points: Floats, replies: list[Reply]) -> Tally:
-        plan = self._run.plan
+        """Its `best` is None unless these beat all that were tallied before."""
+        plan, ledger = self._run.plan, self._tallied
         values, reported = self._arrays(replies)
-        ledger = Ledger.blank(plan.sign, points.shape[1])
-        ledger.enter(points, values, plan.violations(points, reported))
-        return Tally(ledger.evaluations, ledger.failures, Best.of(ledger, plan.space))
+        failures = ledger.failures
+        ledger.enter(points, values, plan.violations(points, reported) if plan.constrained else UNCONSTRAINED)
+        best = Best.of(ledger, plan.space) if ledger.since_improvement < len(replies) else None
+        return Tally(len(replies), ledger.failures - failures, best)

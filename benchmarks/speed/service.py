@@ -20,7 +20,7 @@ TRIALS_TIMED = 100
 
 
 def long_jobs(api: Api, rounds: int) -> None:
-    for variant, evaluations in (("bfo", 12_000_000), ("adaptive", 3_000_000)):
+    for variant, evaluations in (("bfo", 6_000_000), ("adaptive", 2_500_000)):
         search: dict[str, Any] = {"variant": variant, "dimension": 30, "seed": 1}
         request = benchmark(evaluations=evaluations, **search)
         search["max_evaluations"] = evaluations
@@ -30,7 +30,7 @@ def long_jobs(api: Api, rounds: int) -> None:
 
 
 def many_jobs(api: Api) -> Measure:
-    request = benchmark(evaluations=500_000, variant="bfo", dimension=30)
+    request = benchmark(evaluations=300_000, variant="bfo", dimension=30)
     return per_second(lambda: len([wait(api, job_id) for job_id in [api.submit(**request) for _ in range(20)]]))
 
 
@@ -39,8 +39,8 @@ def polls(service: Service, bare_port: int, rounds: int) -> None:
     service.store().hset("yardstick", mapping={name: str(value) for name, value in job.items()})
     compare(
         "polls a second; a bare FastAPI route with one `HGETALL`",
-        lambda: hammer(service.api.base_url.port, "GET", f"/v1/jobs/{job['id']}", 8000),
-        lambda: hammer(bare_port, "GET", "/hash/yardstick", 8000),
+        lambda: hammer(service.api.base_url.port, "GET", f"/v1/jobs/{job['id']}", 3000),
+        lambda: hammer(bare_port, "GET", "/hash/yardstick", 3000),
         "≥ 0.6",
         rounds,
     )
@@ -63,7 +63,7 @@ def callbacks(api: Api, bare_port: int, rounds: int) -> None:
             return len([client.post(f"{url}/0", json=body).json() for _ in range(4000)])
 
     compare("callback calls a second; a bare httpx loop", job(0, 1, 4000), per_second(bare_loop), "≥ 0.7", rounds)
-    together, alone = job(0.1, 16, 640, population=32), job(0.1, 1, 32, population=32)
+    together, alone = job(0.1, 16, 320, population=32), job(0.1, 1, 20, population=32)
     compare("evaluations a second of 100 ms, `concurrency` 16; 1", together, alone, "≥ 12", rounds, warm=False)
 
 

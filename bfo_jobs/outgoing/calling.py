@@ -1,25 +1,20 @@
 """Advances a run through its callback: several calls at once, retries, and a record of each reply."""
 
 import math
-import queue
-import threading
 import time
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass
 
-from bfo_engine.compiled import Floats
 from bfo_engine.driver import Run
 from bfo_jobs.failure import JobFailure
 from bfo_jobs.outgoing.addresses import AddressPolicy
-from bfo_jobs.outgoing.callback import Callback, Reported, Setback
-from bfo_jobs.outgoing.line import Line
+from bfo_jobs.outgoing.callback import Callback, Setback
+from bfo_jobs.outgoing.callers import LOOK_UP_SECONDS, Call, Callers, Ending
 from bfo_jobs.replies import Replies, Reply, Tally, mark
 
 _FIRST_DELAY_SECONDS = 0.1
 _LONGEST_DELAY_SECONDS = 30.0
-_LOOK_UP_SECONDS = 0.2
 
 
 @dataclass
@@ -40,59 +35,6 @@ class Oversight:
     abandoned: Callable[[], bool] = lambda: False  # do not wait for those in flight either
 
 
-class _Call(NamedTuple):
-    first: int
-    points: Floats
-
-
-class _Ending(NamedTuple):
-    call: _Call
-    outcome: list[Reported] | Exception
-    seconds: float
-
-
-@dataclass
-class _Callers:
-    """Threads with a connection each. They are daemons, so that a call which hangs cannot keep a process alive."""
-
-    callback: Callback
-    policy: AddressPolicy
-    in_flight: int = 0
-    _lines: list[Line] = field(default_factory=list)
-    _calls: queue.SimpleQueue[tuple[_Call, list[Any]] | None] = field(default_factory=queue.SimpleQueue)
-    _endings: queue.SimpleQueue[_Ending] = field(default_factory=queue.SimpleQueue)
-
-    def start(self, call: _Call, presented: list[Any]) -> None:
-        self.in_flight += 1
-        if len(self._lines) < self.in_flight:
-            self._lines.append(Line(self.callback.objective.url, self.policy))
-            threading.Thread(target=self._serve, args=(self._lines[-1],), daemon=True).start()
-        self._calls.put((call, presented))
-
-    def _serve(self, line: Line) -> None:
-        while (item := self._calls.get()) is not None:
-            (call, presented), began = item, time.monotonic()
-            outcome: list[Reported] | Exception
-            try:
-                outcome = self.callback.call(line, call.first, presented)
-            except Exception as error:  # noqa: BLE001  (raised again by the thread that owns the run)
-                outcome = error
-            self._endings.put(_Ending(call, outcome, time.monotonic() - began))
-
-    def next_ending(self, seconds: float) -> _Ending | None:
-        try:
-            ending = self._endings.get(timeout=seconds)
-        except queue.Empty:
-            return None
-        self.in_flight -= 1
-        return ending
-
-    def close(self) -> None:
-        for line in self._lines:
-            self._calls.put(None)
-            line.hang_up()
-
-
 class Calling:
     """One stretch of a run's calls."""
 
@@ -101,7 +43,7 @@ class Calling:
     ) -> None:
         self._run, self._replies, self._owner = run, replies, owner
         self._objective = callback.objective
-        self._callers = _Callers(callback, policy)
+        self._callers = Callers(callback, policy, owner.abandoned)
         self._failures = backoff.failures
         self._failing_since = time.monotonic() - backoff.seconds
         self._not_before = 0.0
@@ -157,11 +99,11 @@ class Calling:
                     call = waiting.popleft()
                     callers.start(call, self._run.plan.space.present(call.points))
                 untouched = False
-            if ending := callers.next_ending(min(next_start - now or math.inf, _LOOK_UP_SECONDS)):
+            if ending := callers.next_ending(min(next_start - now or math.inf, LOOK_UP_SECONDS)):
                 self._settle(ending, waiting)
         return not (waiting or callers.in_flight or self._failure)
 
-    def _calls_needed(self) -> deque[_Call]:
+    def _calls_needed(self) -> deque[Call]:
         objective, points, first = self._objective, self._run.ask(), self._run.evaluations
         missing = [row for row in range(len(points)) if first + row not in self._replies]
         size = min(math.ceil(len(missing) / objective.concurrency), objective.max_batch or len(missing))
@@ -173,9 +115,9 @@ class Calling:
                 spans[-1][1] += 1
             else:
                 spans.append([row, row + 1])
-        return deque(_Call(first + start, points[start:end]) for start, end in spans)
+        return deque(Call(first + start, points[start:end]) for start, end in spans)
 
-    def _settle(self, ending: _Ending, waiting: deque[_Call]) -> None:
+    def _settle(self, ending: Ending, waiting: deque[Call]) -> None:
         call, outcome, seconds = ending
         self._owner.on_call(seconds, isinstance(outcome, list))
         if isinstance(outcome, list):

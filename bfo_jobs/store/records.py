@@ -2,15 +2,17 @@
 
 import asyncio
 import contextlib
+import time
 from collections.abc import AsyncIterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Literal, NamedTuple
 
 from redis import RedisError
-from redis.asyncio import BlockingConnectionPool, Redis
+from redis.asyncio import ConnectionPool, Redis
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 from redis.exceptions import NoScriptError
+from redis.exceptions import TimeoutError as RedisTimeout
 
 from bfo_jobs import queue
 from bfo_jobs.store import scripts
@@ -58,10 +60,10 @@ class Health(NamedTuple):
 
 class Records:
     def __init__(self, redis_url: str) -> None:
-        pool = BlockingConnectionPool.from_url(
-            redis_url, max_connections=_CONNECTIONS, retry=Retry(NoBackoff(), 1), **scripts.CONNECTION_OPTIONS
-        )
+        pool = ConnectionPool.from_url(redis_url, retry=Retry(NoBackoff(), 1), **scripts.CONNECTION_OPTIONS)
         self._redis = Redis.from_pool(pool)
+        self._turns = asyncio.Semaphore(_CONNECTIONS)  # far cheaper than redis-py's blocking pool
+        self._away_at = 0.0
         self._celery = queue.celery_app(redis_url)
         self._sender = ThreadPoolExecutor(1)  # Celery's client blocks
 
@@ -69,17 +71,29 @@ class Records:
         await asyncio.to_thread(self._sender.shutdown)
         await self._redis.aclose()
 
+    @contextlib.asynccontextmanager
+    async def _turn(self) -> AsyncIterator[None]:
+        """Waits for one of the connections. If Redis timed out on another request meanwhile, this one fails too."""
+        queued_at = time.monotonic()
+        async with self._turns:
+            try:
+                if self._away_at > queued_at:
+                    raise ConnectionError
+                yield
+            except (RedisError, OSError) as error:
+                if isinstance(error, RedisTimeout):
+                    self._away_at = time.monotonic()
+                raise scripts.explain(error) from None
+
     async def _call(self, name: str, arguments: Mapping[str, Any], fields: NewFields | None = None) -> Any:
         script = _SCRIPTS[name]
         command = script.command(arguments, scripts.flat(fields) if fields else ())
-        try:
+        async with self._turn():
             try:
                 reply = await self._redis.execute_command(*command)
             except NoScriptError:
                 await self._redis.script_load(script.source)
                 reply = await self._redis.execute_command(*command)
-        except (RedisError, OSError) as error:
-            raise scripts.explain(error) from None
         if reply[1]:
             self._sender.submit(queue.send, self._celery, scripts.nudges_in(reply))
         if reply[0] is None:
@@ -134,10 +148,8 @@ class Records:
 
     async def outcomes(self, ref: str) -> dict[int, bytes]:
         """An experiment's finished runs, read in pages so that Redis is never held for long."""
-        try:
+        async with self._turn():
             return {int(run): data async for run, data in self._redis.hscan_iter(f"bfo:{ref}:outcomes", count=2000)}
-        except (RedisError, OSError) as error:
-            raise scripts.explain(error) from None
 
     async def health(self) -> Health:
         queues = [queue.COMPUTE_QUEUE, queue.WAIT_QUEUE]

@@ -13,7 +13,7 @@ from bfo_jobs.queue import Nudge
 from bfo_jobs.store.layout import NewFields
 
 # Shared by both clients. A script may be sent again after a broken connection, since each is safe to run twice.
-CONNECTION_OPTIONS: dict[str, Any] = {"protocol": 2, "socket_timeout": 5, "socket_connect_timeout": 2, "timeout": 5}
+CONNECTION_OPTIONS: dict[str, Any] = {"protocol": 2, "socket_timeout": 5, "socket_connect_timeout": 2}
 
 
 class StoreError(Exception):

@@ -5,10 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
-from redis import BlockingConnectionPool, Redis, RedisError
-from redis.backoff import NoBackoff
+from redis import BlockingConnectionPool, RedisError
 from redis.exceptions import NoScriptError
-from redis.retry import Retry
 
 from bfo_jobs import json_text, queue
 from bfo_jobs.store import scripts
@@ -67,16 +65,23 @@ class Work:
     """The methods that take a claim change nothing, and answer False or None, once its lease is lost."""
 
     def __init__(self, redis_url: str, lease_seconds: float) -> None:
-        pool = BlockingConnectionPool.from_url(
-            redis_url, max_connections=_CONNECTIONS, retry=Retry(NoBackoff(), 1), **scripts.CONNECTION_OPTIONS
-        )
-        self._redis = Redis.from_pool(pool)
+        options = scripts.CONNECTION_OPTIONS | {"max_connections": _CONNECTIONS, "timeout": 5}
+        self._pool = BlockingConnectionPool.from_url(redis_url, **options)
         self._lease_ms = round(lease_seconds * 1000)
         self.celery = queue.celery_app(redis_url)
 
     def _send(self, *command: Any) -> Any:
+        """Straight on a connection, since this runs for each reply of a callback and redis-py's client is slower.
+
+        The pool replaces a connection that the server has closed, and one that fails here closes itself.
+        """
         try:
-            return self._redis.execute_command(*command)
+            connection = self._pool.get_connection()
+            try:
+                connection.send_command(*command)
+                return connection.read_response()
+            finally:
+                self._pool.release(connection)
         except (RedisError, OSError) as error:
             raise scripts.explain(error) from None
 

@@ -21,7 +21,7 @@ from service.api.problems import Rejection
 MOST_WAIT_SECONDS = 60.0
 
 _ID = re.compile(r"[0-9a-f]{24}")
-_WAIT = re.compile(r'(?:^|[,;])\s*wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)', re.IGNORECASE)
+_WAIT = re.compile(rb'(?:^|[,;])\s*wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)', re.IGNORECASE)
 _MOST_KEY_CHARACTERS = 255
 
 _Checked = TypeVar("_Checked")
@@ -46,7 +46,7 @@ class Caller:
     @property
     def wait_seconds(self) -> float:
         """From `Prefer: wait=N`. As RFC 7240 has it, a preference that is not understood is ignored."""
-        wanted = _WAIT.search(self.request.headers.get("prefer", ""))
+        wanted = _WAIT.search(b",".join([value for name, value in self.request.scope["headers"] if name == b"prefer"]))
         return min(float(wanted[1]), MOST_WAIT_SECONDS) if wanted else 0.0
 
     async def read(self, ref: str, extra: Sequence[str] = WHOLE) -> Record:

@@ -217,6 +217,16 @@ def test_replies_count_while_a_call_hangs_and_survive_a_cancel(api, endpoint):
     assert job["best"]["value"] <= sorted(map(bowl, endpoint.points))[1]
 
 
+@pytest.mark.parametrize("concurrency", [1, 2])
+def test_a_cancel_hangs_up_on_the_calls_in_flight(api, endpoint, concurrency):
+    hung_up = []
+    endpoint.answer = lambda call: hung_up.append(call.connection.recv(1))
+    job_id = api.submit(**on_bowl(endpoint.objective(concurrency=concurrency, timeout_seconds=3600)))
+    wait_for(lambda: len(endpoint.received) == concurrency)
+    api.post(f"/v1/jobs/{job_id}/cancel")
+    wait_for(lambda: hung_up == [b""] * concurrency, seconds=30)
+
+
 def test_stuck_callbacks_hold_up_no_other_job(api, endpoint):
     with Endpoint(hang) as stuck:
         stuck_jobs = [api.submit(**on_bowl(stuck.objective())) for _ in range(20)]

@@ -59,7 +59,7 @@ def test_a_jobs_life(bfo, api):
 
 
 def test_the_exit_status_follows_the_job(bfo, api):
-    assert "all 5 evaluations" in bfo("run", *NEVER, status=1).stdout
+    assert "every evaluation" in bfo("run", *NEVER, status=1).stdout
     failed = printed(bfo("submit", *NEVER, "--wait", "--json", status=1))
     bfo("status", failed["id"], status=1)
     job_id = api.submit(**EXTERNAL)

@@ -21,7 +21,7 @@ QUIET = [
 expect.set_options(timeout=PATIENCE_MS)
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="module")  # while Playwright runs, its event loop keeps other tests from starting one
 def browser():
     named = os.environ.get("BFO_TEST_BROWSER")
     path = next(filter(None, map(shutil.which, [named] if named else NAMES)), None)
@@ -32,7 +32,7 @@ def browser():
         yield playwright.chromium.launch(executable_path=path, args=QUIET)
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="module")
 def shared_tab(browser, service):
     """Tests share a tab, because each new one would spend a second on loading Plotly."""
     with Tab(browser, service.url) as opened:

@@ -18,8 +18,9 @@ from bfo_engine.packing import flatten, rebuild
 from bfo_engine.plan import Plan
 from bfo_engine.protocol import Colony, Search, Steps
 
-# Snapshots are spaced by the clock, which bounds the time of a replay. Where they fall changes no result.
+# These bound the time of a replay and the size of its costs. Where snapshots fall changes no result.
 _SNAPSHOT_SECONDS = 0.005
+_SNAPSHOT_EVALUATIONS = 5000
 
 
 @dataclass
@@ -44,7 +45,7 @@ class Stepper:
         self._search = Search(rng, plan.space, len(plan.space.free), known_positions, known_costs)
         self._round = self._planned_round(0)
         self._next_round: _Round | None = None
-        self._snapshot_due = 0.0
+        self._snapshot_due, self._snapshot_due_at = 0.0, math.inf  # by the clock, and by the count of evaluations
         self._snapshot: dict[str, Any] = {}
         self._sent: list[bytes] = []
         self._sent_values: list[bytes] = []
@@ -67,7 +68,7 @@ class Stepper:
             this_round = self._round = _Round(used, 2 * this_round.budget, True)
             self.state = None
         search = self._search
-        if (now := time.perf_counter()) >= self._snapshot_due:
+        if (now := time.perf_counter()) >= self._snapshot_due or used >= self._snapshot_due_at:
             self._snapshot = {
                 "state": flatten(self.state),
                 "rng": search.rng.bit_generator.state,
@@ -76,6 +77,7 @@ class Stepper:
             }
             self._sent, self._sent_values, self._used_after = [], [], []
             self._snapshot_due = now + max(_SNAPSHOT_SECONDS, 20 * (time.perf_counter() - now))
+            self._snapshot_due_at = used + _SNAPSHOT_EVALUATIONS
 
         self.share_done = 0.0 if self.state is None else self._variant.share_done(self._parameters, self.state)
         if self.share_done >= 1:
@@ -133,7 +135,8 @@ class Stepper:
         snapshot's colony.
         """
         snapshot = saved["snapshot"]
-        self._snapshot, self._snapshot_due = snapshot, math.inf
+        self._snapshot = snapshot
+        self._snapshot_due = self._snapshot_due_at = math.inf
         faithful = self._load(snapshot) and self._replay(saved)
         self._snapshot_due = 0.0
         # A resumed run has other stop rules. They hold from the next iteration, so that this one replays as it went.

@@ -18,7 +18,8 @@ from tests.harness import Service, wait_for
 from tests.samples import benchmark
 
 MEGABYTE = 2**20
-BASE = {"dimension": 200, "population": 50, "evaluations": 20_000}
+# Every budget is past 300 evaluations a variable, below which `adaptive` spends its time on a larger model.
+BASE = {"dimension": 20, "population": 50, "evaluations": 100_000}
 TINY = json.dumps(benchmark("sphere", 100, dimension=2))
 
 

@@ -15,6 +15,7 @@ from bfo_engine.history import History, HistoryPoint, Row, Trail, read_history, 
 from bfo_engine.ledger import UNCONSTRAINED, Ledger, mean_value
 from bfo_engine.packing import flatten, pack, rebuild, unpack
 from bfo_engine.plan import Plan
+from bfo_engine.shortcut import Shortcut
 from bfo_engine.space import Space, UserPoint
 from bfo_engine.stepper import Stepper
 
@@ -130,22 +131,24 @@ class Run:
         ledger, clock = self._ledger, time.perf_counter
         began = clock()
         deadline = began + min(seconds, self.seconds_left)
+        shortcut = Shortcut.to(evaluate, self.plan.space, ledger)
         while self.stop_reason is None:
             points = self._pending()
             self._take(points, evaluate(points, ledger.evaluations), None)
             if self._stepper and not (self.stop_reason or self._constrained or self._watched) and self._memory is None:
-                self._cruise(self._stepper, evaluate, deadline)
+                self._cruise(self._stepper, evaluate, shortcut, deadline)
             if clock() >= deadline:
                 break
         self.spend(clock() - began)
 
-    def _cruise(self, stepper: Stepper, evaluate: Evaluator, deadline: float) -> None:
+    def _cruise(self, stepper: Stepper, evaluate: Evaluator, shortcut: Shortcut | None, deadline: float) -> None:
         """The hot loop: what `_take` comes to for whole batches, for as long as no row, snapshot or end is due."""
         ledger, clock = self._ledger, time.perf_counter
         due, used = min(self._history.due, self._trail.due, self._budget), ledger.evaluations
         while used < (after := used + len(points := stepper.points)) < due and clock() < deadline:
-            stepper.send(ledger.enter(points, evaluate(points, used), UNCONSTRAINED), self._told_values, after)
-            used = after
+            if not (shortcut and stepper.take(shortcut, due - used)):
+                stepper.send(ledger.enter(points, evaluate(points, used), UNCONSTRAINED), self._told_values, after)
+            used = ledger.evaluations
         self._batch = stepper.points
         if stepper.completed:
             self._judge()

@@ -29,7 +29,7 @@ _FAILURES, _IMPROVED_AT, _VALUE, _VIOLATION = range(4)
 
 
 @brief_kernel
-def _enter(
+def enter_costs(
     tally: Floats, best_x: Floats, points: Floats, values: Floats, violations: Floats, sign: float, before: int
 ) -> None:
     costs = values  # written over, since an array that a kernel returns costs more than this whole loop
@@ -90,7 +90,7 @@ class Ledger:
 
     def enter(self, points: Floats, values: Floats, violations: Floats) -> Floats:
         """Count the outcomes of `points`, and return their costs in the array that held their `values`."""
-        _enter(self.tally, self.best_x, points, values, violations, self.sign, self.evaluations)
+        enter_costs(self.tally, self.best_x, points, values, violations, self.sign, self.evaluations)
         self.evaluations += len(values)
         return values
 

@@ -11,7 +11,7 @@ A variant never calls the objective. It yields a batch of positions in the unit 
 
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -40,6 +40,17 @@ class Colony:
         return cls(positions, costs, np.zeros(size), np.zeros(size, np.int64), np.zeros(size, np.int64), 0, **more)
 
 
+class Swim(NamedTuple):
+    """A swim at its first batch, `trials`. The driver may finish it (see `shortcut`), and then sends no costs."""
+
+    positions: Floats
+    costs: Floats
+    strides: Floats
+    trials: Floats
+    rounds: int
+    keep_worse: bool
+
+
 @dataclass
 class Search:
     """A variant's view of the run. The driver sets `budget`, `used` and `progress` at the start of each iteration."""
@@ -54,6 +65,7 @@ class Search:
     progress: float = 0.0  # from 0 to 1, for schedules: the share of the budget or of the loops, whichever is greater
     # What the latest batch would have cost with no constraints. Empty if there are none, or no real variable.
     values: Floats = field(default_factory=lambda: np.empty(0))
+    swim: Swim | None = None  # set by `chemotaxis.swim`, and cleared by the driver after one batch
 
 
 _Parameters = TypeVar("_Parameters", bound=Model)

@@ -19,7 +19,7 @@ UserPoint = list[float] | dict[str, Any]
 
 
 @brief_kernel
-def _stretch(positions: Floats, low: Floats, high: Floats, points: Floats) -> None:
+def stretch(positions: Floats, low: Floats, high: Floats, points: Floats) -> None:
     """Clip `positions` to the unit cube in place, and lay them over the ranges as `points`."""
     for row in range(positions.shape[0]):
         for column in range(positions.shape[1]):
@@ -47,14 +47,14 @@ class Space:
         self.discrete = self._whole[self.free]
         self.categorical = self._mask([name in self.choices for name in self.names])[self.free]
         self._log = self._mask([getattr(variable, "log", False) for variable in variables])[self.free]
-        self._simple = len(self.free) == len(low) and not (self.discrete.any() or self._log.any())
+        self.plain = len(self.free) == len(low) and not (self.discrete.any() or self._log.any())
 
         # A whole number owns the half unit on each side, so the ends of its range are as wide as the rest.
         margin = 0.5 * self.discrete
-        self._start = self._scaled(low[self.free] - margin)
-        self._end = self._scaled(high[self.free] + margin)
-        self.widths: Floats = np.maximum(self._end - self._start, np.finfo(float).smallest_subnormal)
-        self.origin: Floats = -self._start / self.widths
+        self.start = self._scaled(low[self.free] - margin)
+        self.end = self._scaled(high[self.free] + margin)
+        self.widths: Floats = np.maximum(self.end - self.start, np.finfo(float).smallest_subnormal)
+        self.origin: Floats = -self.start / self.widths
         self.levels: Integers = np.where(self.discrete, (high - low)[self.free] + 1, 0).astype(np.int64)
 
     @classmethod
@@ -77,8 +77,8 @@ class Space:
     def points(self, positions: Floats) -> Floats:
         """The points at `positions`, which are clipped to the unit cube in place."""
         values = np.empty(positions.shape)
-        _stretch(positions, self._start, self._end, values)
-        if self._simple:
+        stretch(positions, self.start, self.end, values)
+        if self.plain:
             return values
         low, high = self.low[self.free], self.high[self.free]
         with np.errstate(over="ignore"):
@@ -91,7 +91,7 @@ class Space:
 
     def positions(self, points: Floats) -> Floats:
         """Where `points` lie in the unit cube."""
-        shares = (self._scaled(points[:, self.free]) - self._start) / self.widths
+        shares = (self._scaled(points[:, self.free]) - self.start) / self.widths
         return np.ascontiguousarray(shares.clip(0, 1))
 
     def present(self, points: Floats) -> list[Any]:

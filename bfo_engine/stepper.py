@@ -17,6 +17,7 @@ from bfo_engine.discrete import nudge
 from bfo_engine.packing import flatten, rebuild
 from bfo_engine.plan import Plan
 from bfo_engine.protocol import Colony, Search, Steps
+from bfo_engine.shortcut import Shortcut
 
 # These bound the time of a replay and the size of its costs. Where snapshots fall changes no result.
 _SNAPSHOT_SECONDS = 0.005
@@ -103,7 +104,19 @@ class Stepper:
         self._used_after.append(used)
         self._resume(costs, used)
 
+    def take(self, shortcut: Shortcut, room: float) -> bool:
+        """If `points` begin a swim that is sure to need fewer than `room` evaluations, finish it and go on."""
+        swim = self._search.swim
+        if swim is None or (swum := shortcut.finish(swim, self.points, room)) is None:
+            return False
+        costs, used_after = swum
+        self._sent.append(costs)
+        self._used_after += used_after
+        self._resume(None, used_after[-1])
+        return True
+
     def _resume(self, costs: Any, used: int) -> None:
+        self._search.swim = None
         try:
             positions = self._steps.send(costs)
         except StopIteration as end:

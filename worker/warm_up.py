@@ -30,4 +30,5 @@ def warm_everything() -> None:
     minimize("sphere", dimension=500, variant=DEFAULT_VARIANT, max_evaluations=2000, seed=0)
     for variant in VARIANTS:
         _exercise(variant)
+    minimize("sphere", dimension=4, variant="bfo", max_evaluations=50_000, seed=0)  # long enough for the shortcut
     compile_all()

@@ -1,5 +1,7 @@
 """What a seed changes in a classic function: the place of its optimum, and its noise."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from bfo_engine.benchmarks.benchmark import Evaluator
@@ -26,18 +28,29 @@ def shifted_place(low: Floats, high: Floats, shift: int) -> Floats:
     return low + share * (high - low)
 
 
+@dataclass(frozen=True)
+class Translated:
+    """A function whose point `move[1]` is carried to `move[0]`."""
+
+    evaluate: Evaluator
+    move: Floats
+
+    def __call__(self, points: Floats, evaluations: int) -> Floats:
+        return self.evaluate(translate(points, self.move), evaluations)
+
+
 def moved(evaluate: Evaluator, origin: Floats, place: Floats, mirrors: tuple[float, float] | None) -> Evaluator:
     """The function with the point `origin` carried to `place`, and folded back between `mirrors`, if given."""
     # One array, because each argument adds to the cost of calling a kernel.
     move = np.array([place, origin])
     if mirrors is None:
-        return lambda points, evaluations: evaluate(_translate(points, move), evaluations)
+        return Translated(evaluate, move)
     low, high = mirrors
     return lambda points, evaluations: evaluate(_translate_and_mirror(points, move, low, high), evaluations)
 
 
 @kernel
-def _translate(points: Floats, move: Floats) -> Floats:
+def translate(points: Floats, move: Floats) -> Floats:
     result = np.empty(points.shape)
     for row in range(len(points)):
         for i in range(points.shape[1]):
@@ -48,7 +61,7 @@ def _translate(points: Floats, move: Floats) -> Floats:
 
 @kernel
 def _translate_and_mirror(points: Floats, move: Floats, low: float, high: float) -> Floats:
-    result = _translate(points, move)
+    result = translate(points, move)
     flat = result.reshape(result.size)
     period = 2 * (high - low)
     for i in range(len(flat)):

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bfo_engine.compiled import Floats, Integers, brief_kernel, summing_kernel
-from bfo_engine.protocol import Colony, Search, Steps
+from bfo_engine.protocol import Colony, Search, Steps, Swim
 
 Signal = Callable[[Floats], Floats]
 
@@ -51,7 +51,7 @@ def or_tumble(strides: Floats, step: float, search: Search) -> Floats:
 
 
 @brief_kernel
-def _swim_round(
+def swim_round(
     positions: Floats,
     costs: Floats,
     felt: Floats,
@@ -83,7 +83,13 @@ def _swim_round(
 
 
 def swim(
-    colony: Colony, strides: Floats, swim_length: int, *, keep_worse: bool = True, signal: Signal | None = None
+    colony: Colony,
+    strides: Floats,
+    swim_length: int,
+    search: Search,
+    *,
+    keep_worse: bool = True,
+    signal: Signal | None = None,
 ) -> Steps[None]:
     """One chemotaxis step: each bacterium takes its stride, then up to `swim_length` more while each one improves.
 
@@ -93,10 +99,14 @@ def swim(
     felt = costs if signal is None else costs + signal(positions)
     swimmers = np.arange(len(positions))
     trials = positions + strides
+    if signal is None:
+        search.swim = Swim(positions, costs, strides, trials, swim_length + 1, keep_worse)
     for _ in range(swim_length + 1):
         trial_costs = yield trials
+        if trial_costs is None:  # the driver has finished the swim
+            break
         trial_felt = trial_costs if signal is None else trial_costs + signal(trials)
-        still = _swim_round(positions, costs, felt, strides, swimmers, trials, trial_costs, trial_felt, keep_worse)
+        still = swim_round(positions, costs, felt, strides, swimmers, trials, trial_costs, trial_felt, keep_worse)
         if not still:
             break
         trials = trials[:still]

@@ -79,7 +79,8 @@ def iterate(parameters: AfGbfoParameters, colony: Colony, search: Search) -> Ste
         strides = following_strides(parameters, colony, search)
     else:
         strides = tumble(colony, parameters.step, search)
-    yield from swim(colony, strides, parameters.swim_length, signal=signal_of(colony, parameters.swarming, search))
+    signal = signal_of(colony, parameters.swarming, search)
+    yield from swim(colony, strides, parameters.swim_length, search, signal=signal)
     if parameters.fish_swarming:
         yield from step_to_centres(parameters, colony, search)
     reproducing = parameters.reproduction_due(colony)

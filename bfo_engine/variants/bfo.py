@@ -16,7 +16,8 @@ class BfoParameters(loops.Loops):
 def forage(parameters: BfoParameters, colony: Colony, step: float, search: Search) -> Steps[None]:
     """One chemotaxis step of the length `step`, and the reproduction and dispersal that may follow it."""
     strides = tumble(colony, step, search)
-    yield from swim(colony, strides, parameters.swim_length, signal=signal_of(colony, parameters.swarming, search))
+    signal = signal_of(colony, parameters.swarming, search)
+    yield from swim(colony, strides, parameters.swim_length, search, signal=signal)
     if parameters.reproduction_due(colony):
         reproduce(colony, colony.health)
     if parameters.dispersal_due(colony):

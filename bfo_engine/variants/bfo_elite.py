@@ -37,7 +37,8 @@ def dispersal_chances(parameters: EliteParameters, colony: Colony) -> Floats:
 
 def iterate(parameters: EliteParameters, colony: Colony, search: Search) -> Steps[None]:
     strides = tumble(colony, parameters.step, search)
-    yield from swim(colony, strides, parameters.swim_length, signal=signal_of(colony, parameters.swarming, search))
+    signal = signal_of(colony, parameters.swarming, search)
+    yield from swim(colony, strides, parameters.swim_length, search, signal=signal)
     if parameters.reproduction_due(colony):
         reproduce(colony, colony.health)
     if parameters.dispersal_due(colony):

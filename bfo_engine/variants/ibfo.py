@@ -78,7 +78,8 @@ def dispersal_chances(parameters: IbfoParameters, health: Floats, costs: Floats)
 def iterate(parameters: IbfoParameters, colony: Colony, search: Search) -> Steps[None]:
     strides = directions(parameters, colony, search)
     strides *= step_lengths(parameters, colony, search)[:, None] if parameters.adaptive_step else parameters.step
-    yield from swim(colony, strides, parameters.swim_length, signal=signal_of(colony, parameters.swarming, search))
+    signal = signal_of(colony, parameters.swarming, search)
+    yield from swim(colony, strides, parameters.swim_length, search, signal=signal)
     if not parameters.reproduction_due(colony):
         return
     health = colony.health.copy()

@@ -76,7 +76,7 @@ def iterate(parameters: PbfoParameters, colony: Colony, search: Search) -> Steps
     strides = (field_strides if guided else tumble)(colony, parameters.step, search)
     signal = signal_of(colony, parameters.swarming, search)
     # A guided move that worsens is undone, or the colony would never settle.
-    yield from swim(colony, strides, parameters.swim_length, keep_worse=not guided, signal=signal)
+    yield from swim(colony, strides, parameters.swim_length, search, keep_worse=not guided, signal=signal)
     if parameters.local_update:
         yield from update_locally(parameters, colony, search)
     if parameters.reproduction_due(colony):

@@ -77,7 +77,7 @@ def iterate(parameters: SimplifiedParameters, colony: Colony, search: Search) ->
     if parameters.reverse_chemotaxis:
         yield from swim_reversing(parameters, colony, strides, signal, search)
     else:
-        yield from swim(colony, strides, parameters.swim_length, signal=signal)
+        yield from swim(colony, strides, parameters.swim_length, search, signal=signal)
     if parameters.single_loop:
         yield from renew(parameters, colony, search)
         return

@@ -33,7 +33,7 @@ def test_only_an_unguided_bacterium_tumbles():
 
 def test_a_swim_goes_on_while_it_improves_and_keeps_its_last_move():
     colony = colony_of([0.9, 0.5, 0.32], [0.7, 0.3, 0.12])
-    batches = drive(swim(colony, np.array([[-0.1], [0.1], [-0.1]]), 2), lambda x: abs(x[0] - 0.2))
+    batches = drive(swim(colony, np.array([[-0.1], [0.1], [-0.1]]), 2, scripted()), lambda x: abs(x[0] - 0.2))
     assert_batches(batches, [[0.8, 0.6, 0.22], [0.7, 0.12], [0.6]])
     assert_close(colony.positions, [0.6, 0.6, 0.12])
     assert_close(colony.health, [0.4, 0.4, 0.08])
@@ -42,13 +42,13 @@ def test_a_swim_goes_on_while_it_improves_and_keeps_its_last_move():
 
 def test_a_swim_can_undo_a_worse_move():
     colony = colony_of([0.5])
-    drive(swim(colony, np.array([[0.1]]), 4, keep_worse=False), slope)
+    drive(swim(colony, np.array([[0.1]]), 4, scripted(), keep_worse=False), slope)
     assert_close([colony.positions[0, 0], colony.costs[0]], [0.5, 0.5])
 
 
 def test_the_signal_guides_the_swim_and_the_health_but_is_no_part_of_the_cost():
     colony = colony_of([0.5])
-    drive(swim(colony, np.array([[0.1]]), 1, signal=lambda positions: -3 * positions[:, 0]), slope)
+    drive(swim(colony, np.array([[0.1]]), 1, scripted(), signal=lambda positions: -3 * positions[:, 0]), slope)
     assert_close([colony.positions[0, 0], colony.costs[0], colony.health[0]], [0.7, 0.7, -1.4])
 
 

@@ -109,17 +109,22 @@ class _Backend(httpcore.NetworkBackend):
 class _Stream(httpcore.NetworkStream):
     def __init__(self, inner: httpcore.NetworkStream, backend: _Backend) -> None:
         self._inner, self._backend = inner, backend
+        self._unsent = b""
         backend.socket = inner.get_extra_info("socket")
         if backend.socket:
             # A call may be silent for an hour, and a peer that is gone should still be noticed.
             backend.socket.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
 
     def read(self, max_bytes: int, timeout: float | None = None) -> bytes:
+        request, self._unsent = self._unsent, b""
+        with contextlib.suppress(httpcore.WriteError):  # a server may answer and close before it has read it all
+            for start in range(0, len(request), _WRITE_BYTES):
+                self._inner.write(request[start : start + _WRITE_BYTES], self._backend.left())
         return self._inner.read(max_bytes, self._backend.left())
 
     def write(self, buffer: bytes, timeout: float | None = None) -> None:
-        for start in range(0, len(buffer), _WRITE_BYTES):
-            self._inner.write(buffer[start : start + _WRITE_BYTES], self._backend.left())
+        """Held until the answer is awaited, so that the head and the body wake the server once."""
+        self._unsent += buffer
 
     def close(self) -> None:
         self._inner.close()
@@ -149,15 +154,25 @@ class Line:
             "user-agent": "bfo-service",
         }
         self._backend = _Backend(policy)
-        tls = _tls_context() if parsed.scheme == "https" else None
-        self._pool = httpcore.ConnectionPool(ssl_context=tls, network_backend=self._backend)
+        self._tls = _tls_context() if parsed.scheme == "https" else None
+        self._connection = self._new_connection()
+
+    def _new_connection(self) -> httpcore.HTTPConnection:
+        return httpcore.HTTPConnection(self._url.origin, self._tls, network_backend=self._backend)
+
+    def _send(self, body: bytes, fields: dict[str, str]) -> httpcore.Response:
+        if self._connection.is_closed() or self._connection.has_expired():
+            self._connection.close()
+            self._connection = self._new_connection()
+        headers = [*fields.items(), ("content-length", str(len(body)))]
+        return self._connection.handle_request(httpcore.Request("POST", self._url, headers=headers, content=body))
 
     def post(self, body: bytes, headers: Mapping[str, str], seconds: float, most_bytes: int) -> Answer:
         """Raises `AddressRefused`, `Unreachable` or `Unreadable`. With `most_bytes` 0 the body is not read."""
         self._backend.deadline = time.monotonic() + seconds
         fields = self._headers | {name.lower(): value for name, value in headers.items()}
         try:
-            with self._pool.stream("POST", self._url, headers=[*fields.items()], content=body) as response:
+            with contextlib.closing(self._send(body, fields)) as response:
                 received = {name.lower(): value.decode("latin-1") for name, value in response.headers}
                 encoding = received.get(b"content-encoding", "").strip().lower()
                 content = b""
@@ -171,7 +186,7 @@ class Line:
             raise Unreachable("the connection timed out") from None
         except httpcore.TimeoutException:
             raise Unreachable(f"no whole answer came within {seconds:g} s") from None
-        except httpcore.ProtocolError:
+        except (httpcore.ProtocolError, httpcore.ConnectionNotAvailable):
             # The library's message may quote the bytes on the wire, headers among them.
             raise Unreachable("the connection closed early, or the answer was not HTTP") from None
         except (httpcore.NetworkError, OSError) as error:
@@ -182,7 +197,7 @@ class Line:
         if self._backend.socket:
             with contextlib.suppress(OSError):
                 self._backend.socket.shutdown(socket.SHUT_RDWR)
-        self._pool.close()
+        self._connection.close()
 
 
 def _read(chunks: Iterable[bytes], encoding: str, most_bytes: int) -> bytes:

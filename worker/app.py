@@ -5,6 +5,7 @@ import warnings
 
 from celery import signals
 from celery.exceptions import SecurityWarning
+from celery.worker.request import Request
 
 from bfo_jobs.queue import COMPUTE_QUEUE, SLICE_TASK, WAIT_QUEUE
 from bfo_jobs.settings import Settings
@@ -19,6 +20,12 @@ from worker.warm_up import warm_default
 from worker.webhooks import deliver
 
 _log = logging.getLogger(__name__)
+
+
+class _Unacknowledged(Request):  # type: ignore[misc]
+    def acknowledge(self) -> None:
+        """Celery acknowledges even where the queue wants none, and kombu then keeps each message's tag for ever."""
+        self.acknowledged = True
 
 
 def take_turn(shift: Shift, ref: str, turn: int) -> None:
@@ -45,7 +52,7 @@ def serve(queue: str, settings: Settings) -> None:
     def task(ref: str, turn: int) -> None:
         take_turn(shift, ref, turn)
 
-    app.task(name=SLICE_TASK)(task)
+    app.task(name=SLICE_TASK, Request=_Unacknowledged)(task)
     signals.setup_logging.connect(lambda **_: None, weak=False)  # ours stays
     signals.worker_shutting_down.connect(lambda **_: shift.end(), weak=False)
     warnings.simplefilter("ignore", SecurityWarning)  # about running as root with pickle; only JSON is accepted

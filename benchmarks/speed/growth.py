@@ -86,7 +86,7 @@ def load_growth(service: Service) -> None:
     for count in (50, 500):
         delay, memory = watchers(service, count)
         row(f"{count} watchers", f"all told in {number(delay)} ms; the API holds {memory:.0f} MB")
-    for done, count in ((1000, 1000), (10_000, 9000)):
+    for done, count in ((1000, 1000), (10_000, 9000), (20_000, 10_000)):
         hammer(service.api.base_url.port, "POST", "/v1/jobs", count, TINY)
         finish(service.api, json.loads(TINY))
         held = [process.memory_info().rss / MEGABYTE for process in (pool_process(service), service.child("compute"))]

@@ -97,3 +97,12 @@ def test_the_other_worker_takes_over_from_one_that_is_killed_whole(api, workers)
     workers[0].kill_everything()
     assert outcome(api, api.finished(job_id)) == long_outcome()
     wait_for(lambda: api.get("/readyz").json()["workers"] == 1)
+
+
+def test_messages_are_not_acknowledged_since_each_would_stay_in_the_workers_memory(api, redis):
+    with redis.client.monitor() as monitor:
+        api.run(**benchmark())
+        redis.client.echo("the end")
+        commands = list(iter(lambda: monitor.next_command()["command"], "ECHO the end"))
+    assert any(command.startswith("LPUSH bfo.compute") for command in commands)
+    assert not [command for command in commands if command.startswith("HDEL unacked")]

@@ -89,8 +89,15 @@ class Soak:
             return "lost"
         except AssertionError:
             return "stuck"
-        same = job["status"] == "succeeded" and outcome(api, job) == undisturbed(self.requests[job_id])
-        return "identical" if same else "different"
+        request = self.requests[job_id]
+        if job["status"] != "succeeded":
+            print(f"{request} ended as {job}")
+            return str(job["status"])
+        pairs = zip(("best", "x", "count", "history"), outcome(api, job), undisturbed(request), strict=True)
+        unequal = [f"its {part} is {served}, not {local}" for part, served, local in pairs if served != local]
+        if unequal:
+            print(f"{request} ended as {job}", *unequal, sep="\n")
+        return "different" if unequal else "identical"
 
 
 def soak(folder: Path, jobs: int, kills: int, seed: int) -> tuple[Counter[str], Counter[str], int]:

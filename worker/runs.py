@@ -20,10 +20,8 @@ from bfo_jobs.replies import Replies, Reply, Tally, mark
 from bfo_jobs.request import CallbackObjective, ExternalObjective
 from bfo_jobs.store.layout import Record, trial_number
 from bfo_jobs.store.scripts import StoreError
-from bfo_jobs.store.work import Commit
+from bfo_jobs.store.work import MOST_CRASHES, Commit
 from worker.lease import Lease
-
-_MOST_CRASHES = 3
 
 _log = logging.getLogger(__name__)
 
@@ -52,8 +50,8 @@ class RunSlice:
     def advance(self, plan: Callable[[], Plan], seconds: float) -> None:
         """Whatever goes wrong becomes `failure`, except with the store: then the slice is left to the sweeper."""
         try:
-            if int(self.record.get("crashes", 0)) >= _MOST_CRASHES:
-                message = f"its worker died {_MOST_CRASHES} times at the same place, perhaps for lack of memory"
+            if int(self.record.get("crashes", 0)) >= MOST_CRASHES:
+                message = f"its worker died {MOST_CRASHES} times at the same place, perhaps for lack of memory"
                 raise JobFailure("worker_crashed", message)
             run = self._advance(plan(), seconds)
             self.failure = None if self._has_best else failure_of(run)

@@ -16,6 +16,9 @@ from bfo_jobs.store.scripts import by_name
 if TYPE_CHECKING:
     from bfo_jobs.replies import Tally
 
+MOST_CRASHES = 3  # with no progress between them
+
+_WATCH_LEASES = 5  # how long a record that reached that count is held back before it is blamed
 _CONNECTIONS = 32
 _SCRIPTS = {name: scripts.load(name) for name in ("claim", "commit", "journal", "next_run", "renew", "status", "sweep")}
 
@@ -141,7 +144,8 @@ class Work:
 
     def sweep(self, worker: str, slots: int) -> tuple[list[str], bool]:
         """Returns the refs whose leases had run out, and whether more is overdue."""
-        recovered, more = self._call("sweep", {"worker": worker, "slots": slots, "grace_ms": self._lease_ms // 2})
+        times = {"grace_ms": self._lease_ms // 2, "watch_ms": _WATCH_LEASES * self._lease_ms}
+        recovered, more = self._call("sweep", {"worker": worker, "slots": slots, "most_crashes": MOST_CRASHES} | times)
         return [ref.decode() for ref in recovered], bool(more)
 
     def sign_off(self, worker: str) -> None:

@@ -11,7 +11,7 @@
 --   bfo:once:OWNER:KEY            the first answer to an idempotency key
 --   bfo:deadlines                 sorted set: when the sweeper should look at each record that has work left
 --   bfo:expiries                  sorted set: when each finished record is erased
---   bfo:workers, bfo:served, bfo:metrics, bfo:sequence, bfo:grace
+--   bfo:workers, bfo:served, bfo:metrics, bfo:sequence, bfo:grace, bfo:deaths
 --
 -- A record with work left has a phase: ready (a message is queued), leased, waiting (until its deadline) or idle
 -- (until a client tells). Its turn counts up each time it becomes ready, which makes older messages void.

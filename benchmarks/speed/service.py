@@ -1,6 +1,9 @@
 """What the service adds to the engine and to a bare HTTP call."""
 
+import functools
+import multiprocessing
 import sys
+from multiprocessing.pool import Pool
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +35,20 @@ def long_jobs(api: Api, rounds: int) -> None:
 def many_jobs(api: Api) -> Measure:
     request = benchmark(evaluations=300_000, variant="bfo", dimension=30)
     return per_second(lambda: len([wait(api, job_id) for job_id in [api.submit(**request) for _ in range(20)]]))
+
+
+def many_runs(pool: Pool) -> Measure:
+    """The same work with no service, which shows what a second core is worth on this machine."""
+    run = functools.partial(minimize, max_evaluations=300_000, variant="bfo", dimension=30)
+    return per_second(lambda: len(pool.map(run, ["rastrigin"] * 20, chunksize=1)))
+
+
+def second_core(api: Api, rounds: int) -> None:
+    with started(workers=1) as single:
+        compare("jobs a second, two workers; one", many_jobs(api), many_jobs(single.api), "≥ 1.7", rounds)
+    spawn = multiprocessing.get_context("spawn")
+    with spawn.Pool(2) as two, spawn.Pool(1) as one:
+        compare("the same with no service, two processes; one", many_runs(two), many_runs(one), "", rounds)
 
 
 def polls(service: Service, bare_port: int, rounds: int) -> None:
@@ -111,8 +128,7 @@ def report(rounds: int) -> None:
         bare.wait_for_output("Uvicorn running")
         api = service.api
         long_jobs(api, rounds)
-        with started(workers=1) as single:
-            compare("jobs a second, two workers; one", many_jobs(api), many_jobs(single.api), "≥ 1.7", rounds)
+        second_core(api, rounds)
         polls(service, port, rounds)
         callbacks(api, port, rounds)
         early, late = trials_from(api, 100), trials_from(api, 10_000)

@@ -19,7 +19,6 @@ from tests.harness import ROOT, Api, Command, RedisServer, Service
 from tests.samples import benchmark, problem
 
 TOOLS = Path(sys.executable).parent
-linux_only = pytest.mark.skipif(sys.platform != "linux", reason="the Docker tools are installed on Linux only")
 
 
 def run(*command, **options):
@@ -62,15 +61,24 @@ def test_the_wheel_holds_the_scripts_and_pages_and_no_tests(wheel):
     }
 
 
-@linux_only
+@pytest.mark.skipif(sys.platform != "linux", reason="hadolint is installed on Linux only")
 def test_the_dockerfile_passes_hadolint():
     run(TOOLS / "hadolint", ROOT / "Dockerfile")
 
 
-@linux_only
-def test_the_composed_services_run_a_job_from_the_wheel(wheel, tmp_path):
+@pytest.fixture
+def compose():
+    for command in (["docker-compose"], ["docker", "compose"]):
+        if shutil.which(command[0]):
+            version = subprocess.run([*command, "version", "--short"], capture_output=True, text=True)
+            if version.returncode == 0 and not version.stdout.startswith("1."):
+                return command
+    return pytest.skip("needs Docker Compose 2 or newer")
+
+
+def test_the_composed_services_run_a_job_from_the_wheel(compose, wheel, tmp_path):
     clean = {name: value for name, value in os.environ.items() if not name.startswith("BFO_")}
-    composed = run(TOOLS / "docker-compose", "config", "--format", "json", cwd=ROOT, env=clean)
+    composed = run(*compose, "config", "--format", "json", cwd=ROOT, env=clean)
     services = json.loads(composed)["services"]
     published = [(name, port["host_ip"]) for name, service in services.items() for port in service.get("ports", [])]
     assert published == [("api", "127.0.0.1")]

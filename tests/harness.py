@@ -188,7 +188,7 @@ class Worker(Command):
 
 
 class RedisServer:
-    """The system's redis-server where there is one, and else the Valkey that is installed with the project."""
+    """The system's redis-server, which has TLS, where there is one; and else the embedded store's server."""
 
     def __init__(self, folder, *options):
         Path(folder).mkdir(parents=True, exist_ok=True)

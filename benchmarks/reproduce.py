@@ -15,18 +15,18 @@ from rich.markdown import Markdown
 from rich.progress import track
 
 import bfo_engine
-from bfo_engine import names
-from bfo_engine.driver import Run
+from bfo_core import names
 from bfo_engine.errors import InvalidRequest
-from bfo_engine.limits import Limits
-from bfo_engine.schema import LARGEST_EXACT_INTEGER
+from bfo_engine.problem.limits import Limits
+from bfo_engine.problem.schema import LARGEST_EXACT_INTEGER
+from bfo_engine.run.driver import Run
 from bfo_engine.variants import VARIANTS
 from bfo_jobs.experiments.design import Design, make_design
 from bfo_jobs.experiments.formats import render
 from bfo_jobs.experiments.outcome import Outcome
 from bfo_jobs.experiments.presets import PRESETS
 from bfo_jobs.experiments.report import build_report
-from bfo_jobs.request import JobRequest
+from bfo_jobs.models.requests import JobRequest
 
 OUT = Path(__file__).parent / "out" / "reproduce"
 

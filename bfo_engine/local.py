@@ -9,12 +9,18 @@ from typing import Any
 import numpy as np
 
 from bfo_engine.compiled import Floats
-from bfo_engine.driver import Run, StopReason
 from bfo_engine.errors import InvalidRequest, ObjectiveError
-from bfo_engine.history import HistoryPoint
-from bfo_engine.limits import Limits
-from bfo_engine.plan import make_plan
-from bfo_engine.request import BenchmarkObjective, ExpressionObjective, Objective, RunRequest, SuppliedObjective
+from bfo_engine.planning.plan import make_plan
+from bfo_engine.planning.request import (
+    BenchmarkObjective,
+    ExpressionObjective,
+    Objective,
+    RunRequest,
+    SuppliedObjective,
+)
+from bfo_engine.problem.limits import Limits
+from bfo_engine.run.driver import Run, StopReason
+from bfo_engine.run.history import HistoryPoint
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """What a variant is, and what the driver gives it.
 
 A variant never calls the objective. It yields a batch of positions in the unit cube and is sent their costs (see
-`ledger`): always finite, and lower is better. The rules that make a run restartable after any evaluation:
+`problem.ranking`): always finite, and lower is better. The rules that make a run restartable after any evaluation:
 
 - All that outlives an iteration is in the state: a dataclass of arrays, numbers, lists and other such dataclasses.
 - All randomness comes from `search.rng`.
@@ -16,8 +16,8 @@ from typing import Any, Generic, NamedTuple, Self, TypeVar
 import numpy as np
 
 from bfo_engine.compiled import Floats, Integers
-from bfo_engine.schema import Model
-from bfo_engine.space import Space
+from bfo_engine.problem.schema import Model
+from bfo_engine.problem.space import Space
 
 _Result = TypeVar("_Result")
 Steps = Generator[Floats, Floats, _Result]

@@ -1,9 +1,9 @@
 """What a run's state means for its job's record, wherever the run takes place."""
 
-from bfo_engine.driver import Run
-from bfo_jobs.failure import JobFailure
-from bfo_jobs.json_text import encode
+from bfo_engine.run.driver import Run
+from bfo_jobs.models.errors import JobFailure
 from bfo_jobs.store.layout import NewFields
+from bfo_jobs.text.json_text import encode
 
 
 def failure_of(run: Run) -> JobFailure | None:

@@ -5,19 +5,19 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from bfo_engine.driver import Best, Run
 from bfo_engine.errors import InvalidRequest
-from bfo_jobs.documents import document
+from bfo_engine.run.driver import Best, Run
 from bfo_jobs.endings import error_json, failure_of, progress_fields
-from bfo_jobs.failure import JobFailure
-from bfo_jobs.json_text import encode
+from bfo_jobs.models.errors import JobFailure
+from bfo_jobs.models.jobs import document
+from bfo_jobs.models.requests import CallbackObjective, ExternalObjective, JobRequest
 from bfo_jobs.outgoing.callback import Callback
 from bfo_jobs.outgoing.calling import Backoff, Calling, Oversight
 from bfo_jobs.replies import Replies, Reply, Tally
-from bfo_jobs.request import CallbackObjective, ExternalObjective, JobRequest
 from bfo_jobs.settings import Settings
 from bfo_jobs.store.layout import id_of, new_ref
 from bfo_jobs.submission import planned_fields
+from bfo_jobs.text.json_text import encode
 
 Progress = Callable[[dict[str, Any]], None]
 

@@ -12,10 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bfo_core.names import quote
 from bfo_engine.compiled import Floats
-from bfo_engine.driver import Best, Run
-from bfo_engine.ledger import UNCONSTRAINED, Ledger
-from bfo_engine.names import quote
+from bfo_engine.problem.ranking import UNCONSTRAINED
+from bfo_engine.run.driver import Best, Run
+from bfo_engine.run.ledger import Ledger
 
 _NOT_FINITE = frozenset({"nan", "inf", "infinity"})
 

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from bfo_engine import names
+from bfo_core import names
 from bfo_engine.errors import InvalidRequest
-from bfo_engine.plan import Plan
-from bfo_engine.request import Stop
-from bfo_jobs.outgoing.addresses import parse_url
-from bfo_jobs.request import CallbackObjective, JobRequest, ResumeRequest
+from bfo_engine.planning.plan import Plan
+from bfo_engine.planning.request import Stop
+from bfo_jobs.addresses import parse_url
+from bfo_jobs.models.requests import CallbackObjective, JobRequest, ResumeRequest
 from bfo_jobs.settings import Settings
 from bfo_jobs.store.layout import NewFields, Record, id_of, whole_request
 from bfo_jobs.submission import planned_fields

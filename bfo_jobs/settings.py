@@ -10,9 +10,9 @@ import platformdirs
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from bfo_engine.limits import Limits
-from bfo_engine.names import quote
-from bfo_jobs.outgoing.addresses import AddressPolicy, check_allowed_entry
+from bfo_core.names import quote
+from bfo_engine.problem.limits import Limits
+from bfo_jobs.addresses import AddressPolicy, check_allowed_entry
 
 _PREFIX = "BFO_"
 _LIMITS = Limits()

@@ -4,13 +4,13 @@ import sys
 from collections.abc import Iterable
 
 from bfo_engine.errors import InvalidRequest
-from bfo_engine.limits import Limits
-from bfo_engine.plan import Plan
-from bfo_jobs.documents import Delivery
+from bfo_engine.planning.plan import Plan
+from bfo_engine.problem.limits import Limits
+from bfo_jobs.addresses import AddressRefused, parse_url
 from bfo_jobs.experiments.design import Design, make_design
-from bfo_jobs.outgoing.addresses import AddressRefused, parse_url
+from bfo_jobs.models.jobs import Delivery
+from bfo_jobs.models.requests import CallbackObjective, ExternalObjective, JobRequest
 from bfo_jobs.queue import COMPUTE_QUEUE, WAIT_QUEUE
-from bfo_jobs.request import CallbackObjective, ExternalObjective, JobRequest
 from bfo_jobs.settings import Settings
 from bfo_jobs.store.layout import Context, NewFields, Record, whole_request
 

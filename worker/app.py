@@ -14,7 +14,7 @@ from bfo_jobs.store.scripts import StoreError
 from bfo_jobs.store.work import Work
 from worker.jobs import run_job
 from worker.lanes import run_lane
-from worker.lease import Lease, Shift
+from worker.lease import Lease, WorkerState
 from worker.sweeper import Sweeper
 from worker.warm_up import warm_default
 from worker.webhooks import deliver
@@ -28,11 +28,11 @@ class _Unacknowledged(Request):  # type: ignore[misc]
         self.acknowledged = True
 
 
-def take_turn(shift: Shift, ref: str, turn: int) -> None:
+def take_turn(state: WorkerState, ref: str, turn: int) -> None:
     try:
-        if (claim := shift.work.claim(ref, turn)) is None:
+        if (claim := state.work.claim(ref, turn)) is None:
             return
-        with Lease(shift, claim) as lease:
+        with Lease(state, claim) as lease:
             if "parent" in claim.record:
                 run_lane(lease)
             elif is_final(claim.record):
@@ -46,18 +46,18 @@ def take_turn(shift: Shift, ref: str, turn: int) -> None:
 def serve(queue: str, settings: Settings) -> None:
     """Work until SIGTERM. The compute queue gets a process a core; the wait queue gets threads, and the sweeper."""
     assert settings.redis_url
-    shift = Shift(settings, Work(settings.redis_url, settings.lease_seconds))
-    app = shift.work.celery
+    state = WorkerState(settings, Work(settings.redis_url, settings.lease_seconds))
+    app = state.work.celery
 
     def task(ref: str, turn: int) -> None:
-        take_turn(shift, ref, turn)
+        take_turn(state, ref, turn)
 
     app.task(name=SLICE_TASK, Request=_Unacknowledged)(task)
     signals.setup_logging.connect(lambda **_: None, weak=False)  # ours stays
-    signals.worker_shutting_down.connect(lambda **_: shift.end(), weak=False)
+    signals.worker_shutting_down.connect(lambda **_: state.end(), weak=False)
     warnings.simplefilter("ignore", SecurityWarning)  # about running as root with pickle; only JSON is accepted
 
-    sweeper = Sweeper(shift) if queue == WAIT_QUEUE else None
+    sweeper = Sweeper(state) if queue == WAIT_QUEUE else None
     if sweeper:
         sweeper.start()
     warm_default()

@@ -5,10 +5,10 @@ import json
 import logging
 from collections import Counter
 
-from bfo_engine.limits import Limits
-from bfo_engine.plan import Plan
+from bfo_engine.planning.plan import Plan
+from bfo_engine.problem.limits import Limits
 from bfo_jobs.endings import error_json
-from bfo_jobs.request import JobRequest
+from bfo_jobs.models.requests import JobRequest
 from bfo_jobs.store.layout import id_of, request_text
 from worker.lease import Lease
 from worker.runs import RunSlice
@@ -25,7 +25,7 @@ def _plan(request: bytes, limits: Limits) -> Plan:
 def run_job(lease: Lease) -> None:
     claim, job_id = lease.claim, id_of(lease.claim.ref)
     piece = RunSlice(lease, job_id, claim.record, claim.journal, Counter())
-    piece.advance(lambda: _plan(request_text(claim.record), claim.context.limits), lease.shift.settings.slice_seconds)
+    piece.advance(lambda: _plan(request_text(claim.record), claim.context.limits), lease.worker.settings.slice_seconds)
     commit = piece.commit()
     if piece.ended:
         commit.next = "failed" if piece.failure else "succeeded"

@@ -7,11 +7,11 @@ import functools
 import time
 from collections import Counter
 
-from bfo_engine.plan import Plan
+from bfo_engine.planning.plan import Plan
 from bfo_jobs.endings import error_json
 from bfo_jobs.experiments.design import Design
 from bfo_jobs.experiments.outcome import Outcome
-from bfo_jobs.failure import JobFailure
+from bfo_jobs.models.errors import JobFailure
 from bfo_jobs.store.layout import id_of
 from bfo_jobs.store.work import Commit, Work
 from bfo_jobs.submission import stored_design
@@ -27,12 +27,12 @@ def _design(work: Work, ref: str) -> Design:
 
 
 def _plan(lease: Lease, ref: str, index: int) -> Plan:
-    return _design(lease.shift.work, ref).job(index).plan(lease.claim.context.limits)
+    return _design(lease.worker.work, ref).job(index).plan(lease.claim.context.limits)
 
 
 def run_lane(lease: Lease) -> None:
     claim = lease.claim
-    deadline = time.monotonic() + lease.shift.settings.slice_seconds
+    deadline = time.monotonic() + lease.worker.settings.slice_seconds
     record, journal, parent = claim.record, claim.journal, claim.record["parent"].decode()
     index: int | None = int(record["run"])
     while index is not None:
@@ -53,5 +53,5 @@ def _keep_outcome(lease: Lease, index: int, piece: RunSlice) -> int | None:
     if outcome.error:
         error = error_json(JobFailure("runs_failed", f"every run failed, the last with: {outcome.error}"))
     evaluations = run.evaluations if run else 0
-    next_run = lease.shift.work.next_run
+    next_run = lease.worker.work.next_run
     return lease.patiently(lambda: next_run(lease.claim, index, outcome.pack(), evaluations, error, piece.counters))

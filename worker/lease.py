@@ -14,7 +14,7 @@ _Result = TypeVar("_Result")
 
 
 @dataclass
-class Shift:
+class WorkerState:
     """What the slices of one worker process share."""
 
     settings: Settings
@@ -33,8 +33,8 @@ class Shift:
 class Lease:
     """Renews a claim from a thread, since one evaluation may take longer than the lease."""
 
-    def __init__(self, shift: Shift, claim: Claim) -> None:
-        self.shift, self.claim = shift, claim
+    def __init__(self, worker: WorkerState, claim: Claim) -> None:
+        self.worker, self.claim = worker, claim
         self.lost = False
         self._released = threading.Event()
 
@@ -47,9 +47,9 @@ class Lease:
 
     def _renew(self) -> None:
         # At least once a second, since this is also how a cancel reaches a slice that waits on a callback.
-        while not (self.lost or self._released.wait(min(self.shift.settings.lease_seconds / 5, 1.0))):
+        while not (self.lost or self._released.wait(min(self.worker.settings.lease_seconds / 5, 1.0))):
             try:
-                self.lost = not self.shift.work.renew(self.claim)
+                self.lost = not self.worker.work.renew(self.claim)
             except StoreError:
                 continue
 
@@ -59,9 +59,9 @@ class Lease:
             try:
                 return write()
             except StoreError as error:
-                if self.shift.over or isinstance(error, StoreUnusable):
+                if self.worker.over or isinstance(error, StoreUnusable):
                     raise
                 time.sleep(0.2)
 
     def commit(self, commit: Commit) -> bool:
-        return self.patiently(lambda: self.shift.work.commit(self.claim, commit))
+        return self.patiently(lambda: self.worker.work.commit(self.claim, commit))

@@ -7,20 +7,20 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
 
-from bfo_engine.driver import Checkpoint, Run
 from bfo_engine.errors import CheckpointError, InvalidRequest
-from bfo_engine.plan import Plan
+from bfo_engine.planning.plan import Plan
+from bfo_engine.run.driver import Checkpoint, Run
 from bfo_jobs import metrics
 from bfo_jobs.endings import failure_of, progress_fields
-from bfo_jobs.failure import JobFailure
-from bfo_jobs.json_text import encode
+from bfo_jobs.models.errors import JobFailure
+from bfo_jobs.models.requests import CallbackObjective, ExternalObjective
 from bfo_jobs.outgoing.callback import Callback
 from bfo_jobs.outgoing.calling import Backoff, Calling, Oversight
 from bfo_jobs.replies import Replies, Reply, Tally, mark
-from bfo_jobs.request import CallbackObjective, ExternalObjective
 from bfo_jobs.store.layout import Record, trial_number
 from bfo_jobs.store.scripts import StoreError
 from bfo_jobs.store.work import MOST_CRASHES, Commit
+from bfo_jobs.text.json_text import encode
 from worker.lease import Lease
 
 _log = logging.getLogger(__name__)
@@ -84,14 +84,14 @@ class RunSlice:
 
         def keep(first: int, replies: list[Reply], tally: Tally) -> None:
             self._has_best |= tally.best is not None
-            if not lease.patiently(lambda: lease.shift.work.journal(lease.claim, first, replies, tally)):
+            if not lease.patiently(lambda: lease.worker.work.journal(lease.claim, first, replies, tally)):
                 lease.lost = True
 
         oversight = Oversight(
             on_replies=keep,
             on_call=lambda seconds, succeeded: metrics.count_call(self.counters, seconds, succeeded),
-            winding_down=lambda: lease.shift.ends_at is not None,
-            abandoned=lambda: lease.lost or lease.shift.over,
+            winding_down=lambda: lease.worker.ends_at is not None,
+            abandoned=lambda: lease.lost or lease.worker.over,
         )
         self._replies = Replies(run, self.journal)
         callback = Callback(objective, self.job_id, context.most_reply_bytes)

@@ -8,7 +8,7 @@ import threading
 
 from bfo_jobs.store.layout import id_of
 from bfo_jobs.store.scripts import StoreError
-from worker.lease import Shift
+from worker.lease import WorkerState
 
 _INTERVAL_SECONDS = 0.25
 
@@ -16,9 +16,9 @@ _log = logging.getLogger(__name__)
 
 
 class Sweeper(threading.Thread):
-    def __init__(self, shift: Shift) -> None:
+    def __init__(self, state: WorkerState) -> None:
         super().__init__(daemon=True)
-        self._shift = shift
+        self._state = state
         self._worker = f"{socket.gethostname()}-{os.getpid()}"
         self._stopping = threading.Event()
 
@@ -26,7 +26,7 @@ class Sweeper(threading.Thread):
         trouble, more = None, True
         while not self._stopping.wait(0 if more else _INTERVAL_SECONDS):
             try:
-                recovered, more = self._shift.work.sweep(self._worker, self._shift.settings.workers)
+                recovered, more = self._state.work.sweep(self._worker, self._state.settings.workers)
             except Exception as error:  # noqa: BLE001  (without this loop no job would ever be recovered)
                 if str(error) != trouble:
                     _log.warning("cannot sweep: %s", error, exc_info=not isinstance(error, StoreError))
@@ -40,4 +40,4 @@ class Sweeper(threading.Thread):
         self._stopping.set()
         self.join()
         with contextlib.suppress(StoreError):
-            self._shift.work.sign_off(self._worker)
+            self._state.work.sign_off(self._worker)

@@ -4,9 +4,9 @@ import logging
 from datetime import UTC, datetime
 
 from bfo_jobs import metrics
-from bfo_jobs.documents import Delivery, document
-from bfo_jobs.outgoing.addresses import AddressRefused
-from bfo_jobs.outgoing.line import Line, Unreachable, signature_headers
+from bfo_jobs.addresses import AddressRefused
+from bfo_jobs.models.jobs import Delivery, document
+from bfo_jobs.outgoing.connection import Connection, Unreachable, signature_headers
 from bfo_jobs.store.layout import id_of, whole_request
 from bfo_jobs.store.work import Commit
 from worker.lease import Lease
@@ -44,15 +44,15 @@ def _post(lease: Lease, job_id: str) -> tuple[str | None, float | None]:
     body, message_id = document(record, type=f"job.{record['status'].decode()}"), f"{job_id}-end"
     secret = webhook["secret"]
     headers = signature_headers(secret, message_id, body) if secret else {"webhook-id": message_id}
-    line = Line(webhook["url"], lease.claim.context.policy)
+    connection = Connection(webhook["url"], lease.claim.context.policy)
     try:
-        answer = line.post(body, headers, _TIMEOUT_SECONDS, most_bytes=0)
+        answer = connection.post(body, headers, _TIMEOUT_SECONDS, most_bytes=0)
     except AddressRefused as refusal:
         return f"the host {refusal}", None
     except Unreachable as error:
         return str(error), 0.0
     finally:
-        line.hang_up()
+        connection.hang_up()
     if answer.succeeded:
         return None, None
     return f"it answered HTTP {answer.status}", None if answer.status == _GONE else answer.retry_after

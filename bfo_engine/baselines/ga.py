@@ -8,8 +8,8 @@ from pydantic import Field, model_validator
 from bfo_engine.operators.founding import scatter
 from bfo_engine.operators.loops import Length
 from bfo_engine.operators.moves import move
+from bfo_engine.problem.schema import Count, Model, Probability
 from bfo_engine.protocol import Colony, Search, Steps, Variant
-from bfo_engine.schema import Count, Model, Probability
 from bfo_engine.sources import ZHENG
 
 

@@ -10,8 +10,8 @@ from pydantic import BeforeValidator, Field
 from bfo_engine.compiled import Floats
 from bfo_engine.operators.attraction import accelerations, masses
 from bfo_engine.operators.founding import scatter
+from bfo_engine.problem.schema import Count, Model, NonNegative, real
 from bfo_engine.protocol import Colony, Search, Steps, Variant
-from bfo_engine.schema import Count, Model, NonNegative, real
 from bfo_engine.sources import LI_WANG
 
 

@@ -9,8 +9,8 @@ from pydantic import BeforeValidator, Field
 from bfo_engine.compiled import Floats
 from bfo_engine.operators.founding import scatter
 from bfo_engine.operators.loops import Length
+from bfo_engine.problem.schema import Count, Model, Probability, real
 from bfo_engine.protocol import Colony, Search, Steps, Variant
-from bfo_engine.schema import Count, Model, Probability, real
 
 _Pull = Annotated[float, Field(ge=0, le=10), BeforeValidator(real)]
 

@@ -3,8 +3,8 @@
 from pydantic import Field
 
 from bfo_engine.operators.founding import scatter
+from bfo_engine.problem.schema import Count, Model
 from bfo_engine.protocol import Colony, Search, Steps, Variant
-from bfo_engine.schema import Count, Model
 
 
 class RandomParameters(Model):

@@ -1,38 +1,33 @@
 """Comparisons of numbers, and of variables with text choices."""
 
-from __future__ import annotations
-
 from functools import partial, reduce
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bfo_core.names import quote, unknown
 from bfo_engine.formula import arithmetic
+from bfo_engine.formula.building import Builder
 from bfo_engine.formula.descent import Descent
 from bfo_engine.formula.graph import Value
 from bfo_engine.formula.mistakes import Mistake, NeedsTurns
 from bfo_engine.formula.parser import Node
 from bfo_engine.formula.scope import Choice
-from bfo_engine.names import quote, unknown
-
-if TYPE_CHECKING:
-    from bfo_engine.formula.compiler import Compiler
 
 Operand = Value | str
 
 
-def operand(compiler: Compiler, node: Node) -> Descent[Operand]:
+def operand(compiler: Builder, node: Node) -> Descent[Operand]:
     if node.kind == "text":
         compiler.count_visit()
         return node.token.text
     return (yield compiler.value(node))
 
 
-def is_number(compiler: Compiler, side: Operand) -> bool:
+def is_number(compiler: Builder, side: Operand) -> bool:
     return isinstance(side, Value) and compiler.variables.text_variable(side) is None
 
 
-def chain(compiler: Compiler, node: Node) -> Descent[Value]:
+def chain(compiler: Builder, node: Node) -> Descent[Value]:
     """1 where every link of `a < b < c` holds, and 0 elsewhere."""
     first, *relations = node.children
     left: Operand = yield operand(compiler, first)
@@ -49,7 +44,7 @@ def chain(compiler: Compiler, node: Node) -> Descent[Value]:
     return reduce(partial(compiler.graph.elementwise, arithmetic.both), links)
 
 
-def _membership(compiler: Compiler, left: Operand, options: Node) -> Descent[Value]:
+def _membership(compiler: Builder, left: Operand, options: Node) -> Descent[Value]:
     graph = compiler.graph
     if isinstance(left, Value) and is_number(compiler, left) and options.kind not in ("list", "text"):
         if left.looped:
@@ -65,7 +60,7 @@ def _membership(compiler: Compiler, left: Operand, options: Node) -> Descent[Val
     return found
 
 
-def compare(compiler: Compiler, symbol: str, left: Operand, right: Operand, start: int) -> Value:
+def compare(compiler: Builder, symbol: str, left: Operand, right: Operand, start: int) -> Value:
     if is_number(compiler, left) and is_number(compiler, right):
         assert isinstance(left, Value)
         assert isinstance(right, Value)
@@ -85,7 +80,7 @@ def compare(compiler: Compiler, symbol: str, left: Operand, right: Operand, star
     raise Mistake("only a variable with text choices can be compared with text. Remove the quotes.", start)
 
 
-def _index_of(compiler: Compiler, side: Operand, name: str, codes: dict[Choice, int], start: int) -> Value:
+def _index_of(compiler: Builder, side: Operand, name: str, codes: dict[Choice, int], start: int) -> Value:
     """The index, among the choices of `name`, of what `side` stands for."""
     if isinstance(side, str):
         choice: Choice = side

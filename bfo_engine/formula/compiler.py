@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from bfo_core.names import quote, unknown
 from bfo_engine.formula import arithmetic, comparisons, functions, indexing, loops
 from bfo_engine.formula.descent import Descent
 from bfo_engine.formula.graph import Graph, Value
 from bfo_engine.formula.mistakes import Mistake, TooMuchWork
 from bfo_engine.formula.parser import Node
 from bfo_engine.formula.scope import Scope, Variables, spelling
-from bfo_engine.names import quote, unknown
 
 # Visits to the tree's nodes, beyond one for each token, that loops may spend on being taken a turn at a time.
 MAX_REPEATS = 20_000

@@ -2,11 +2,11 @@
 
 from itertools import takewhile
 
+from bfo_core.names import quote
 from bfo_engine.formula.functions import FUNCTIONS, plain_name
 from bfo_engine.formula.mistakes import Mistake
 from bfo_engine.formula.scope import Variables
 from bfo_engine.formula.tokens import Token
-from bfo_engine.names import quote
 
 
 def without_heading(tokens: list[Token], variables: Variables) -> list[Token]:

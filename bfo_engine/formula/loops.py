@@ -4,27 +4,23 @@ A loop is first compiled for all its turns at once, with its name standing for a
 number, as `sum(x[:i])` does, is compiled again for each turn.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from bfo_engine.formula import functions
+from bfo_engine.formula.building import Builder
 from bfo_engine.formula.descent import Descent
 from bfo_engine.formula.graph import Value
 from bfo_engine.formula.mistakes import BadIndex, Mistake, NeedsTurns, TooMuchWork
 from bfo_engine.formula.parser import Node
 
-if TYPE_CHECKING:
-    from bfo_engine.formula.compiler import Compiler
-
 Build = Callable[[Node], Descent[Value]]
 
 
-def collect(compiler: Compiler, body: Node, clauses: Sequence[Node], build: Build) -> Descent[Value]:
+def collect(compiler: Builder, body: Node, clauses: Sequence[Node], build: Build) -> Descent[Value]:
     """The vector of what `build` makes of `body` in each turn."""
     outer = compiler.loop_values
     if any(value.looped for value in outer.values()):
@@ -55,7 +51,7 @@ def collect(compiler: Compiler, body: Node, clauses: Sequence[Node], build: Buil
         compiler.loop_values = outer
 
 
-def _sources(compiler: Compiler, names: Node, source: Node) -> Generator[Any, Value, dict[str, Value]]:
+def _sources(compiler: Builder, names: Node, source: Node) -> Generator[Any, Value, dict[str, Value]]:
     """The vector that each of the loop's names runs over."""
     pairing = functions.plain_name(source.token.text) if source.kind == "call" else None
     vectors = yield from compiler.numbers(source.children if pairing in ("zip", "enumerate") else [source])
@@ -76,7 +72,7 @@ def _sources(compiler: Compiler, names: Node, source: Node) -> Generator[Any, Va
 
 
 def _at_once(
-    compiler: Compiler, body: Node, vectors: dict[str, Value], filters: Sequence[Node], build: Build
+    compiler: Builder, body: Node, vectors: dict[str, Value], filters: Sequence[Node], build: Build
 ) -> Descent[Value]:
     graph = compiler.graph
     turns = next(iter(vectors.values())).width
@@ -94,7 +90,7 @@ def _at_once(
 
 
 def _one_turn(
-    compiler: Compiler, body: Node, clauses: Sequence[Node], build: Build
+    compiler: Builder, body: Node, clauses: Sequence[Node], build: Build
 ) -> Generator[Any, Value, list[Value]]:
     for node in clauses[0].children[2:]:
         if not _kept((yield compiler.number(node)), node).all():

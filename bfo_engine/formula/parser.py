@@ -8,10 +8,10 @@ from collections.abc import Generator
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from bfo_core.names import quote
 from bfo_engine.formula.descent import Descent, descend
 from bfo_engine.formula.mistakes import Mistake
 from bfo_engine.formula.tokens import Token
-from bfo_engine.names import quote
 
 Kind = Literal[
     "number",

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from bfo_core.names import match, quote, unknown
 from bfo_engine.compiled import Floats
 from bfo_engine.formula.functions import CONSTANTS, FUNCTIONS, plain_name
 from bfo_engine.formula.graph import Graph, Value
 from bfo_engine.formula.mistakes import Mistake
-from bfo_engine.names import match, quote, unknown
 
 Choice = str | int | float | bool
 

@@ -4,8 +4,8 @@ import math
 import re
 from typing import Literal, NamedTuple
 
+from bfo_core.names import quote
 from bfo_engine.formula.mistakes import Mistake
-from bfo_engine.names import quote
 
 
 class Token(NamedTuple):

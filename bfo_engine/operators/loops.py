@@ -6,8 +6,8 @@ from pydantic import BeforeValidator, Field
 
 from bfo_engine.operators.founding import scatter
 from bfo_engine.operators.swarming import SwarmingSwitch
+from bfo_engine.problem.schema import Count, Model, Probability, real, whole
 from bfo_engine.protocol import Colony, Search, Steps
-from bfo_engine.schema import Count, Model, Probability, real, whole
 
 Population = Annotated[Count, Field(description="S: the number of bacteria.")]
 ChemotaxisSteps = Annotated[Count, Field(description="Nc: chemotaxis steps between reproductions.")]

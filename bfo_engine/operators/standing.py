@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bfo_engine.compiled import Floats, kernel
-from bfo_engine.ledger import FAILED, INFEASIBLE
+from bfo_engine.problem.ranking import FAILED, INFEASIBLE
 
 
 @kernel

@@ -8,8 +8,8 @@ from pydantic import BeforeValidator, Field, TypeAdapter
 
 from bfo_engine.compiled import Floats, kernel, summing_kernel
 from bfo_engine.operators.chemotaxis import Signal
+from bfo_engine.problem.schema import Model, Positive, Real, real
 from bfo_engine.protocol import Colony, Search
-from bfo_engine.schema import Model, Positive, Real, real
 
 _LOG2_E = math.log2(math.e)
 _POWER_OF_TWO = tuple(math.log(2) ** power / math.factorial(power) for power in range(11, -1, -1))  # Taylor's terms

@@ -14,8 +14,8 @@ from bfo_engine.operators.moves import attempt, move
 from bfo_engine.operators.neighbours import to_centres, to_leaders
 from bfo_engine.operators.reproduction import halves, reproduce
 from bfo_engine.operators.swarming import signal_of
+from bfo_engine.problem.schema import Probability, spelt
 from bfo_engine.protocol import Colony, Search, Steps, Variant
-from bfo_engine.schema import Probability, spelt
 from bfo_engine.sources import ZHENG
 
 

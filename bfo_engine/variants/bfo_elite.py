@@ -9,8 +9,8 @@ from bfo_engine.operators.chemotaxis import swim, tumble
 from bfo_engine.operators.dispersal import disperse
 from bfo_engine.operators.reproduction import reproduce
 from bfo_engine.operators.swarming import signal_of
+from bfo_engine.problem.schema import Probability
 from bfo_engine.protocol import Colony, Search, Steps, Variant
-from bfo_engine.schema import Probability
 from bfo_engine.sources import PARAMETER_STUDY
 
 

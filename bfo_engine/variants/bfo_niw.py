@@ -3,8 +3,8 @@
 from pydantic import Field
 
 from bfo_engine.operators import loops
+from bfo_engine.problem.schema import Positive
 from bfo_engine.protocol import Colony, Search, Steps, Variant
-from bfo_engine.schema import Positive
 from bfo_engine.sources import ZHENG
 from bfo_engine.variants.bfo import BfoParameters, forage
 

@@ -14,8 +14,8 @@ from bfo_engine.operators.moves import move
 from bfo_engine.operators.reproduction import halves, reproduce
 from bfo_engine.operators.standing import standing
 from bfo_engine.operators.swarming import signal_of
+from bfo_engine.problem.schema import Probability
 from bfo_engine.protocol import Colony, Search, Steps, Variant
-from bfo_engine.schema import Probability
 from bfo_engine.sources import PAN_ZHAO
 
 

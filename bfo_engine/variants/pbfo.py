@@ -13,8 +13,8 @@ from bfo_engine.operators.dispersal import disperse, pick, relocate
 from bfo_engine.operators.moves import attempt
 from bfo_engine.operators.reproduction import reproduce
 from bfo_engine.operators.swarming import signal_of
+from bfo_engine.problem.schema import Count, spelt
 from bfo_engine.protocol import Colony, Search, Steps, Variant
-from bfo_engine.schema import Count, spelt
 from bfo_engine.sources import LI_WANG
 
 

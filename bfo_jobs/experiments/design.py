@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from bfo_engine import names
+from bfo_core import names
 from bfo_engine.errors import Fault, InvalidRequest
-from bfo_engine.limits import Limits
-from bfo_engine.plan import Plan
-from bfo_engine.request import BenchmarkObjective, ExpressionObjective, Problem, Stop
+from bfo_engine.planning.plan import Plan
+from bfo_engine.planning.request import BenchmarkObjective, ExpressionObjective, ProblemFields, Stop
+from bfo_engine.problem.limits import Limits
 from bfo_jobs.experiments.entrants import Entrant, checked_sweep, count_entrants, entrants_of, respelt, respelt_sweep
 from bfo_jobs.experiments.presets import PRESETS
 from bfo_jobs.experiments.request import Contender, ExperimentProblem, ExperimentRequest
-from bfo_jobs.request import OBJECTIVE_SECRETS, CallbackObjective, JobRequest
+from bfo_jobs.models.requests import OBJECTIVE_SECRETS, CallbackObjective, JobRequest
 
 __all__ = ["Design", "ExperimentRequest", "make_design"]
 
@@ -90,7 +90,7 @@ def make_design(body: object, limits: Limits, most_runs: int) -> Design:
 
     plans = [_plan(problem, index, limits) for index, problem in enumerate(request.problems)]
     problems = [
-        problem.model_copy(update={field: getattr(plan.request, field) for field in Problem.model_fields})
+        problem.model_copy(update={field: getattr(plan.request, field) for field in ProblemFields.model_fields})
         for problem, plan in zip(request.problems, plans, strict=True)
     ]
     problems = _labelled("problems", problems, _problem_names(problems))
@@ -168,7 +168,7 @@ def _merged(*stops: Stop) -> Stop:
 
 def _job(problem: ExperimentProblem, **search: Any) -> JobRequest:
     """Built from parts that are valid already."""
-    fields = {field: getattr(problem, field) for field in Problem.model_fields}
+    fields = {field: getattr(problem, field) for field in ProblemFields.model_fields}
     return JobRequest.model_construct(objective=problem.objective, **fields, **search)
 
 

@@ -5,7 +5,7 @@ import math
 import struct
 from dataclasses import dataclass
 
-from bfo_engine.driver import Run
+from bfo_engine.run.driver import Run
 
 FORMAT = 1
 

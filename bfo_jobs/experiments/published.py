@@ -4,12 +4,12 @@ import functools
 import json
 
 from bfo_engine.errors import InvalidRequest
-from bfo_engine.limits import Limits
-from bfo_engine.schema import LARGEST_EXACT_INTEGER
+from bfo_engine.problem.limits import Limits
+from bfo_engine.problem.schema import LARGEST_EXACT_INTEGER
 from bfo_jobs.experiments.design import Design, make_design
 from bfo_jobs.experiments.findings import Cell, Comparison
 from bfo_jobs.experiments.presets import PRESETS
-from bfo_jobs.request import OBJECTIVE_SECRETS
+from bfo_jobs.models.requests import OBJECTIVE_SECRETS
 
 
 def _settings(design: Design, cell: int) -> str:

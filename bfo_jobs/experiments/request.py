@@ -5,12 +5,12 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from bfo_engine import names
-from bfo_engine.request import BenchmarkObjective, ExpressionObjective, Problem, Stop, VariantName
-from bfo_engine.schema import Count, Model, Natural, by_type, fault_in, spelt
+from bfo_core import names
+from bfo_engine.planning.request import BenchmarkObjective, ExpressionObjective, ProblemFields, Stop, VariantName
+from bfo_engine.problem.schema import Count, Model, Natural, by_type, fault_in, spelt
 from bfo_engine.variants import DEFAULT_VARIANT
 from bfo_jobs.experiments.presets import PRESETS
-from bfo_jobs.request import CallbackObjective, Label
+from bfo_jobs.models.requests import CallbackObjective, Label
 
 MOST_CONTENDERS = 100
 MOST_PROBLEMS = 500
@@ -51,7 +51,7 @@ class Contender(Model):
     stop: Stop = Field(default=Stop(), description="Rules that replace the problem's and the experiment's, one by one.")
 
 
-class ExperimentProblem(Problem):
+class ExperimentProblem(ProblemFields):
     """A job's problem fields, and a label."""
 
     label: Label = Field(default=None, description="Its name in the report. Left out, the benchmark's name.")

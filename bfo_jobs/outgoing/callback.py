@@ -6,13 +6,13 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from bfo_engine.names import quote
-from bfo_jobs import json_text
-from bfo_jobs.failure import JobFailure
-from bfo_jobs.outgoing.addresses import AddressRefused
-from bfo_jobs.outgoing.line import Answer, Line, Unreachable, Unreadable, signature_headers
+from bfo_core.names import quote
+from bfo_jobs.addresses import AddressRefused
+from bfo_jobs.models.errors import JobFailure
+from bfo_jobs.models.requests import CallbackObjective
+from bfo_jobs.outgoing.connection import Answer, Connection, Unreachable, Unreadable, signature_headers
 from bfo_jobs.replies import reported_number
-from bfo_jobs.request import CallbackObjective
+from bfo_jobs.text import json_text
 
 Reported = tuple[float | None, list[float | None] | None]
 
@@ -47,7 +47,7 @@ class Callback:
         ]
         return re.compile("|".join(patterns) or "(?!)")
 
-    def call(self, line: Line, first: int, points: list[Any]) -> list[Reported]:
+    def call(self, connection: Connection, first: int, points: list[Any]) -> list[Reported]:
         """The outcomes of `points`, which are evaluations from `first` on. Raises `Setback` or `JobFailure`."""
         objective = self.objective
         payload = {"job_id": self._job_id} | ({"x": points[0]} if self._single else {"points": points})
@@ -56,7 +56,7 @@ class Callback:
         if objective.secret:
             headers = headers | signature_headers(objective.secret, f"{self._job_id}-{first}-{len(points)}", body)
         try:
-            answer = line.post(body, headers, objective.timeout_seconds, self._most_reply_bytes)
+            answer = connection.post(body, headers, objective.timeout_seconds, self._most_reply_bytes)
         except AddressRefused as refusal:
             raise JobFailure("address_refused", f"the callback's host {refusal}") from None
         except Unreachable as error:

@@ -7,9 +7,9 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from bfo_engine.compiled import Floats
-from bfo_jobs.outgoing.addresses import AddressPolicy
+from bfo_jobs.addresses import AddressPolicy
 from bfo_jobs.outgoing.callback import Callback, Reported, Setback
-from bfo_jobs.outgoing.line import Line
+from bfo_jobs.outgoing.connection import Connection
 
 LOOK_UP_SECONDS = 0.2
 
@@ -35,7 +35,7 @@ class Callers:
     def __init__(self, callback: Callback, policy: AddressPolicy, abandoned: Callable[[], bool]) -> None:
         self._callback, self._policy, self._abandoned = callback, policy, abandoned
         self._alone = callback.objective.concurrency == 1
-        self._lines: list[Line] = []
+        self._lines: list[Connection] = []
         self._calls: queue.SimpleQueue[tuple[Call, list[Any]] | None] = queue.SimpleQueue()
         self._endings: queue.SimpleQueue[Ending] = queue.SimpleQueue()
         self._closed = threading.Event()
@@ -44,23 +44,23 @@ class Callers:
     def start(self, call: Call, presented: list[Any]) -> None:
         self.in_flight += 1
         if len(self._lines) < self.in_flight:
-            self._lines.append(line := Line(self._callback.objective.url, self._policy))
+            self._lines.append(line := Connection(self._callback.objective.url, self._policy))
             threading.Thread(target=self._stand_by if self._alone else self._serve, args=(line,), daemon=True).start()
         if self._alone:
             self._make(self._lines[0], call, presented)
         else:
             self._calls.put((call, presented))
 
-    def _stand_by(self, line: Line) -> None:
+    def _stand_by(self, line: Connection) -> None:
         while not self._closed.wait(LOOK_UP_SECONDS):
             if self._abandoned():
                 line.hang_up()
 
-    def _serve(self, line: Line) -> None:
+    def _serve(self, line: Connection) -> None:
         while (item := self._calls.get()) is not None:
             self._make(line, *item)
 
-    def _make(self, line: Line, call: Call, presented: list[Any]) -> None:
+    def _make(self, line: Connection, call: Call, presented: list[Any]) -> None:
         began = time.monotonic()
         outcome: list[Reported] | Exception
         try:

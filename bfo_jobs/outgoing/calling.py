@@ -6,9 +6,9 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from bfo_engine.driver import Run
-from bfo_jobs.failure import JobFailure
-from bfo_jobs.outgoing.addresses import AddressPolicy
+from bfo_engine.run.driver import Run
+from bfo_jobs.addresses import AddressPolicy
+from bfo_jobs.models.errors import JobFailure
 from bfo_jobs.outgoing.callback import Callback, Setback
 from bfo_jobs.outgoing.callers import LOOK_UP_SECONDS, Call, Callers, Ending
 from bfo_jobs.replies import Replies, Reply, Tally, mark

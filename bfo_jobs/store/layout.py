@@ -5,8 +5,8 @@ import secrets
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
-from bfo_engine.limits import Limits
-from bfo_jobs.outgoing.addresses import AddressPolicy
+from bfo_engine.problem.limits import Limits
+from bfo_jobs.addresses import AddressPolicy
 from bfo_jobs.settings import Settings
 
 Kind = Literal["job", "experiment"]

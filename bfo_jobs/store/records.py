@@ -44,7 +44,7 @@ class BadResult(Exception):
         self.index, self.constraint_count = index, constraint_count
 
 
-class Once(NamedTuple):
+class IdempotencyKey(NamedTuple):
     """Digests of an idempotency key, and of the request that came with it."""
 
     once: str
@@ -108,7 +108,7 @@ class Records:
         ref: str,
         fields: NewFields,
         most_unfinished: int,
-        once: Once | None,
+        once: IdempotencyKey | None,
         source: str | None = None,
     ) -> Record:
         """Store a record, going on from the checkpoint of `source`; or repeat the first answer to `once`."""
@@ -132,7 +132,7 @@ class Records:
         await self._call("delete", {"owner": owner, "ref": ref})
 
     async def ask(
-        self, owner: str, ref: str, count: int, lease_seconds: float, once: Once | None
+        self, owner: str, ref: str, count: int, lease_seconds: float, once: IdempotencyKey | None
     ) -> tuple[TrialState, list[tuple[int, bytes]]]:
         """Each trial's number, and its point as JSON."""
         arguments = {"owner": owner, "ref": ref, "count": count, "lease_ms": round(lease_seconds * 1000)}

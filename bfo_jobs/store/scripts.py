@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 from redis import exceptions
 
-from bfo_jobs import json_text
 from bfo_jobs.queue import Nudge
 from bfo_jobs.store.layout import NewFields
+from bfo_jobs.text import json_text
 
 # Shared by both clients. A script may be sent again after a broken connection, since each is safe to run twice.
 CONNECTION_OPTIONS: dict[str, Any] = {"protocol": 2, "socket_timeout": 5, "socket_connect_timeout": 2}

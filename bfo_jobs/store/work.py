@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any, Literal
 from redis import BlockingConnectionPool, RedisError
 from redis.exceptions import NoScriptError
 
-from bfo_jobs import json_text, queue
+from bfo_jobs import queue
 from bfo_jobs.store import scripts
 from bfo_jobs.store.layout import Context, NewFields, Record
 from bfo_jobs.store.scripts import by_name
+from bfo_jobs.text import json_text
 
 if TYPE_CHECKING:
     from bfo_jobs.replies import Tally

@@ -9,7 +9,7 @@ from pydantic.json_schema import models_json_schema
 
 from bfo_engine.variants import VARIANTS
 from bfo_jobs.settings import Settings
-from service.api.caller import MOST_WAIT_SECONDS
+from service.api.client_request import MOST_WAIT_SECONDS
 from service.api.problems import Problem
 
 _REFERENCE = "#/components/schemas/{model}"

@@ -12,10 +12,10 @@ from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 
 from bfo_engine.errors import CheckpointError, Fault, InvalidRequest
-from bfo_engine.schema import fault_of
-from bfo_jobs.json_text import encode
+from bfo_engine.problem.schema import fault_of
 from bfo_jobs.store.records import Refused
 from bfo_jobs.store.scripts import StoreError, StoreFull
+from bfo_jobs.text.json_text import encode
 
 MEDIA_TYPE = "application/problem+json"
 

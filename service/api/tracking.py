@@ -10,13 +10,13 @@ from fastapi.responses import StreamingResponse
 from fastapi.sse import format_sse_event
 from pydantic import BeforeValidator
 
-from bfo_engine import names
-from bfo_jobs.documents import document
-from bfo_jobs.json_text import encode
+from bfo_core import names
+from bfo_jobs.models.jobs import document
 from bfo_jobs.store.layout import Kind, NewFields, Record, Status, id_of, is_final, new_ref
 from bfo_jobs.store.records import Refused
 from bfo_jobs.store.scripts import StoreError
-from service.api.caller import Caller
+from bfo_jobs.text.json_text import encode
+from service.api.client_request import ClientRequest
 from service.api.problems import described
 
 _HEARTBEAT_SECONDS = 5.0
@@ -70,53 +70,53 @@ def _shown(record: Record, status: int = 200, **headers: str) -> Response:
     return json_response(document(record), status, headers if is_final(record) else headers | {"Retry-After": "1"})
 
 
-async def create(caller: Caller, kind: Kind, fields: NewFields, source: str | None = None) -> Response:
-    most = caller.settings.max_unfinished_jobs
-    record = await caller.records.create(caller.owner, new_ref(kind), fields, most, caller.once, source)
+async def create(client: ClientRequest, kind: Kind, fields: NewFields, source: str | None = None) -> Response:
+    most = client.settings.max_unfinished_jobs
+    record = await client.records.create(client.owner, new_ref(kind), fields, most, client.once, source)
     ref = record["ref"].decode()
-    if seconds := caller.wait_seconds:
+    if seconds := client.wait_seconds:
         # It is stored, so the client must learn its id, whatever happens during the wait.
         with contextlib.suppress(StoreError, Refused):
-            record = await caller.read_when(ref, seconds)
+            record = await client.read_when(ref, seconds)
     return _shown(record, 202, Location=f"/v1/{kind}s/{id_of(ref)}")
 
 
-async def poll(caller: Caller, ref: str) -> Response:
-    seconds = caller.wait_seconds
-    return _shown(await (caller.read_when(ref, seconds) if seconds else caller.read(ref)))
+async def poll(client: ClientRequest, ref: str) -> Response:
+    seconds = client.wait_seconds
+    return _shown(await (client.read_when(ref, seconds) if seconds else client.read(ref)))
 
 
-async def cancel(caller: Caller, ref: str) -> Response:
-    return _shown(await caller.records.cancel(caller.owner, ref))
+async def cancel(client: ClientRequest, ref: str) -> Response:
+    return _shown(await client.records.cancel(client.owner, ref))
 
 
-async def page(caller: Caller, kind: Kind, status: Status | None, size: int, token: str | None) -> Response:
-    records, next_token = await caller.records.page(caller.owner, kind, status, size, token)
+async def page(client: ClientRequest, kind: Kind, status: Status | None, size: int, token: str | None) -> Response:
+    records, next_token = await client.records.page(client.owner, kind, status, size, token)
     listed = b",".join(map(document, records))
     return json_response(b'{"%ss":[%s],"next_page_token":%s}' % (kind.encode(), listed, encode(next_token).encode()))
 
 
-async def events(caller: Caller, ref: str, last_event_id: str | None) -> Response:
-    record = await caller.read(ref, ())
+async def events(client: ClientRequest, ref: str, last_event_id: str | None) -> Response:
+    record = await client.read(ref, ())
     seen = int(last_event_id) if last_event_id and last_event_id.isdecimal() and len(last_event_id) < 16 else 0
     if seen > int(record["revision"]):
         seen = 0  # not an id of this record's
     if is_final(record) and seen == int(record["revision"]):
         return Response(status_code=204)  # tells an EventSource to stop reconnecting
     headers = {"Cache-Control": "no-cache", "X-Accel-Buffering": "no"}
-    return EventStream(_stream(caller, ref, seen), headers=headers)
+    return EventStream(_stream(client, ref, seen), headers=headers)
 
 
-async def _stream(caller: Caller, ref: str, seen: int) -> AsyncIterator[bytes]:
+async def _stream(client: ClientRequest, ref: str, seen: int) -> AsyncIterator[bytes]:
     """An event holds the whole state, so one that was missed is made up for by the next."""
     yield format_sse_event(retry=1000)
     spoke_at = time.monotonic()
-    with caller.changes.watching(ref) as watch:
-        while not caller.changes.closing:
+    with client.changes.watching(ref) as watch:
+        while not client.changes.closing:
             try:
-                record = await caller.read(ref, ("best_x",))
+                record = await client.read(ref, ("best_x",))
                 if is_final(record):
-                    yield _event("done", await caller.read(ref))
+                    yield _event("done", await client.read(ref))
                     return
                 if int(record["revision"]) > seen:
                     seen, spoke_at = int(record["revision"]), time.monotonic()

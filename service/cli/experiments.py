@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bfo_engine import names
+from bfo_core import names
 from service.cli.display import describe
 from service.cli.exits import CommandError, exit_as
 from service.cli.following import follow

@@ -11,7 +11,7 @@ import tempfile
 import threading
 from typing import IO, Any
 
-from bfo_engine.names import quote
+from bfo_core.names import quote
 from service.cli.exits import CommandError, Exit
 from service.cli.terminal import say
 

@@ -8,9 +8,9 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from bfo_engine.names import quote
-from bfo_jobs import json_text
-from bfo_jobs.slips import likely_cause
+from bfo_core.names import quote
+from bfo_jobs.text import json_text
+from bfo_jobs.text.syntax_hints import likely_cause
 from service.cli.exits import CommandError
 
 MOST_BYTES = 16 * 1024 * 1024

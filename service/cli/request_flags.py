@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from bfo_engine import names
+from bfo_core import names
 from service.cli.exits import CommandError
 from service.cli.options import option
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import yaml
 
-from bfo_engine.names import match, quote
+from bfo_core.names import match, quote
 
 _MOST_ALIASED = 4_000_000  # in characters, roughly, of what aliases stand for
 _MOST_DEPTH = 100

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from bfo_engine.driver import Run
-from bfo_engine.limits import Limits
-from bfo_engine.plan import make_plan
+from bfo_engine.planning.plan import make_plan
+from bfo_engine.planning.request import RunRequest, SuppliedObjective
+from bfo_engine.problem.limits import Limits
+from bfo_engine.problem.space import Space
 from bfo_engine.protocol import Search
-from bfo_engine.request import RunRequest, SuppliedObjective
-from bfo_engine.space import Space
+from bfo_engine.run.driver import Run
 
 
 def plan_of(constraint_count=0, **fields):

@@ -7,8 +7,8 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 from bfo_engine import minimize
-from bfo_engine.driver import Run
-from bfo_engine.history import read_trail
+from bfo_engine.run.driver import Run
+from bfo_engine.run.history import read_trail
 from tests.engine.runs import plan_of
 
 ROTATION = np.linalg.qr(np.random.default_rng(0).normal(size=(6, 6)))[0]

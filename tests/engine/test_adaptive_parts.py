@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from bfo_engine.ledger import FAILED, VIOLATION_SCALE
+from bfo_engine.problem.ranking import FAILED, VIOLATION_SCALE
 from bfo_engine.variants.adaptive import quadratic
 from bfo_engine.variants.adaptive.accounts import FOLLOWERS, SCOUTS, STRAINS, SWARMS, Account, most_owed
 from bfo_engine.variants.adaptive.cholesky import factorize
-from bfo_engine.variants.adaptive.cloud import Cloud
-from bfo_engine.variants.adaptive.ranking import balanced_order
+from bfo_engine.variants.adaptive.constraint_ranks import balanced_order
+from bfo_engine.variants.adaptive.gaussian import Gaussian
 from tests.engine.runs import search_of
 
 REALS = np.zeros(4, dtype=bool)
@@ -27,14 +27,14 @@ def test_factorize_matches_numpy_and_refuses_an_indefinite_matrix(rng):
 
 
 def test_a_tumble_is_the_centre_plus_the_scaled_shape_times_a_normal(rng):
-    cloud, normals = Cloud.around(np.full(4, 0.4), 0.01, REALS), rng.normal(size=(4, 7))
+    cloud, normals = Gaussian.around(np.full(4, 0.4), 0.01, REALS), rng.normal(size=(4, 7))
     cloud.shape = np.tril(rng.normal(size=(4, 4)))
     assert cloud.place(normals) == pytest.approx(0.4 + 0.01 * (cloud.shape @ normals).T)
 
 
 def test_a_cloud_starts_where_it_is_put_and_never_leaves_the_cube(rng):
     position = np.array([0, 0.01, 0.98, 1])
-    cloud = Cloud.around(position, 0.3, REALS)
+    cloud = Gaussian.around(position, 0.3, REALS)
     assert cloud.middle() == pytest.approx(position, abs=1e-15)
     positions = cloud.place(20 * rng.normal(size=(4, 500)))
     assert ((positions >= 0) & (positions <= 1)).all()
@@ -42,7 +42,7 @@ def test_a_cloud_starts_where_it_is_put_and_never_leaves_the_cube(rng):
 
 def test_a_cloud_learns_the_inverse_of_the_hessian(rng):
     root = np.linalg.qr(rng.normal(size=(4, 4)))[0] * np.logspace(0, 3, 4)
-    cloud = Cloud.around(np.full(4, 0.4), 0.05, REALS)
+    cloud = Gaussian.around(np.full(4, 0.4), 0.05, REALS)
     for _ in range(60):
         normals = rng.normal(size=(4, 30))
         cloud.learn(normals, (((cloud.place(normals) - 0.6) @ root) ** 2).sum(axis=1).argsort())

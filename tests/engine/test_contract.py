@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import bfo_engine
-from bfo_engine.driver import Run
+from bfo_engine.run.driver import Run
 from bfo_engine.variants import VARIANTS
 from tests.engine.runs import Recorder, bowl, finish, plan_of
 

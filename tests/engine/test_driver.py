@@ -12,13 +12,14 @@ from hypothesis import strategies as st
 from scipy.optimize import Bounds
 
 from bfo_engine import CheckpointError, InvalidRequest, ObjectiveError, minimize
-from bfo_engine.driver import Run
-from bfo_engine.history import History, read_history, read_trail
-from bfo_engine.ledger import FAILED, INFEASIBLE, Ledger
-from bfo_engine.limits import Limits
-from bfo_engine.packing import FORMAT, pack, unpack
-from bfo_engine.plan import make_plan
-from bfo_engine.request import RunRequest, SuppliedObjective
+from bfo_engine.planning.plan import make_plan
+from bfo_engine.planning.request import RunRequest, SuppliedObjective
+from bfo_engine.problem.limits import Limits
+from bfo_engine.problem.ranking import FAILED, INFEASIBLE
+from bfo_engine.run.driver import Run
+from bfo_engine.run.history import History, read_history, read_trail
+from bfo_engine.run.ledger import Ledger
+from bfo_engine.run.packing import FORMAT, pack, unpack
 from tests.engine.runs import Recorder, bowl, finish, plan_of
 
 BOX = [(-5, 5)] * 2

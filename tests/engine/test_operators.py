@@ -6,7 +6,6 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from bfo_engine.ledger import FAILED, VIOLATION_SCALE
 from bfo_engine.operators.attraction import accelerations, masses
 from bfo_engine.operators.chemotaxis import or_tumble, swim, tumble
 from bfo_engine.operators.dispersal import disperse
@@ -16,6 +15,7 @@ from bfo_engine.operators.neighbours import to_centres, to_leaders
 from bfo_engine.operators.reproduction import reproduce
 from bfo_engine.operators.standing import standing
 from bfo_engine.operators.swarming import Swarming, signal_of
+from bfo_engine.problem.ranking import FAILED, VIOLATION_SCALE
 from tests.engine.colonies import Script, assert_batches, assert_close, colony_of, scripted, scripted_plane, slope
 from tests.engine.runs import drive, search_of
 

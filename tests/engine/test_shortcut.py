@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from bfo_engine.benchmarks.classic import CLASSICS
-from bfo_engine.driver import Run
-from bfo_engine.limits import Limits
-from bfo_engine.plan import make_plan
-from bfo_engine.request import BenchmarkObjective, RunRequest
-from bfo_engine.shortcut import Shortcut
+from bfo_engine.planning.plan import make_plan
+from bfo_engine.planning.request import BenchmarkObjective, RunRequest
+from bfo_engine.problem.limits import Limits
+from bfo_engine.run.driver import Run
+from bfo_engine.run.shortcut import Shortcut
 
 SWIMMERS = ["bfo", "bfo-liw", "bfo-niw", "bfo-elite", "pbfo", "af-gbfo", "ibfo"]
 

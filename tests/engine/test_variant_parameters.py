@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bfo_engine import InvalidRequest, minimize
-from bfo_engine.schema import LARGEST_EXACT_INTEGER
+from bfo_engine.problem.schema import LARGEST_EXACT_INTEGER
 from bfo_engine.variants import VARIANTS
 
 PAPERS = ["bfo", "bfo-liw", "bfo-niw", "bfo-elite", "pbfo", "af-gbfo", "simplified", "ibfo"]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from bfo_engine.baselines import ga, gsa, pso
-from bfo_engine.ledger import FAILED
+from bfo_engine.problem.ranking import FAILED
 from bfo_engine.variants import VARIANTS, af_gbfo, bfo_elite, ibfo, pbfo, simplified
 from tests.engine.colonies import assert_batches, assert_close, colony_of, scripted, scripted_plane, slope
 from tests.engine.runs import drive

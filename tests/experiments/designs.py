@@ -1,7 +1,7 @@
 """Small experiments for the tests."""
 
-from bfo_engine.driver import Run
-from bfo_engine.limits import Limits
+from bfo_engine.problem.limits import Limits
+from bfo_engine.run.driver import Run
 from bfo_jobs.experiments.design import make_design
 from bfo_jobs.experiments.outcome import Outcome
 from bfo_jobs.experiments.report import build_report

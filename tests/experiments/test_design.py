@@ -5,11 +5,11 @@ import json
 import pytest
 
 from bfo_engine.errors import InvalidRequest
-from bfo_engine.limits import Limits
+from bfo_engine.problem.limits import Limits
 from bfo_jobs.experiments.design import ExperimentRequest, make_design
 from bfo_jobs.experiments.presets import PRESETS, describe_presets
 from bfo_jobs.experiments.report import build_report
-from bfo_jobs.request import JobRequest
+from bfo_jobs.models.requests import JobRequest
 from tests.experiments.designs import SPHERE, design_of
 
 CALLBACK = {"type": "callback", "url": "http://127.0.0.1:9/f", "headers": {"X-Key": "hush"}, "secret": "whsec_aHVzaA=="}

@@ -2,7 +2,7 @@
 
 import pytest
 
-from bfo_jobs.outgoing.addresses import AddressPolicy, AddressRefused, parse_url
+from bfo_jobs.addresses import AddressPolicy, AddressRefused, parse_url
 
 STRICT, LOCAL = AddressPolicy(), AddressPolicy(private=True)
 ALLOWING_ALL = AddressPolicy(private=True, allowed=("0.0.0.0/0", "::/0", "sim.example"))

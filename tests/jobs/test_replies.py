@@ -1,6 +1,6 @@
 import json
 
-from bfo_engine.driver import Run
+from bfo_engine.run.driver import Run
 from bfo_jobs.replies import Replies, mark
 from tests.engine.runs import plan_of
 

@@ -52,7 +52,7 @@ def wheel(tmp_path_factory):
 
 def test_the_wheel_holds_the_scripts_and_pages_and_no_tests(wheel):
     names = set(zipfile.ZipFile(wheel).namelist())
-    packages = ("bfo_client", "bfo_engine", "bfo_jobs", "service", "worker")
+    packages = ("bfo_client", "bfo_core", "bfo_engine", "bfo_jobs", "service", "worker")
     assert {name for name in names if ".dist-info/" not in name} == {
         str(path.relative_to(ROOT))
         for package in packages

@@ -3,8 +3,8 @@
 import json
 
 from bfo_engine import minimize
-from bfo_jobs.documents import Experiment
 from bfo_jobs.experiments.presets import PRESETS
+from bfo_jobs.models.jobs import Experiment
 from bfo_jobs.queue import COMPUTE_QUEUE
 from tests.harness import wait_for
 from tests.samples import benchmark, problem, small_experiment

@@ -9,7 +9,7 @@ import pytest
 
 from bfo_engine.benchmarks import BENCHMARKS
 from bfo_engine.variants import DEFAULT_VARIANT, VARIANTS
-from bfo_jobs.documents import Job
+from bfo_jobs.models.jobs import Job
 from tests.harness import wait_for
 from tests.samples import ENDLESS, benchmark, outcome, problem, undisturbed
 

@@ -2,8 +2,8 @@
 
 from pydantic import Field
 
+from bfo_engine.problem.schema import Count, Model
 from bfo_engine.protocol import Variant
-from bfo_engine.schema import Count, Model
 from bfo_engine.variants.adaptive import schedule
 
 

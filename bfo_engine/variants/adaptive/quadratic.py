@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bfo_engine.compiled import Floats, summing_kernel
-from bfo_engine.space import Space
+from bfo_engine.problem.space import Space
 from bfo_engine.variants.adaptive.cholesky import back_substitute, divide, factorize, gram
 
 _RIDGE = 1e-11

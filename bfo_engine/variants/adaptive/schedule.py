@@ -15,9 +15,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bfo_engine.ledger import FAILED
+from bfo_engine.problem.ranking import FAILED
 from bfo_engine.protocol import Search, Steps
-from bfo_engine.variants.adaptive import followers, learners, sweepers
+from bfo_engine.variants.adaptive import cma_es, l_shade, line_search
 from bfo_engine.variants.adaptive.accounts import (
     FOLLOWERS,
     SCOUTS,
@@ -28,11 +28,11 @@ from bfo_engine.variants.adaptive.accounts import (
     Account,
     most_owed,
 )
-from bfo_engine.variants.adaptive.followers import Followers
-from bfo_engine.variants.adaptive.guide import model_size
+from bfo_engine.variants.adaptive.cma_es import Learners
 from bfo_engine.variants.adaptive.habitat import ELSEWHERE, MOST_SHOWN, Find, Habitat, smallest_colony
-from bfo_engine.variants.adaptive.learners import Learners
-from bfo_engine.variants.adaptive.sweepers import Sweepers
+from bfo_engine.variants.adaptive.l_shade import Followers
+from bfo_engine.variants.adaptive.line_search import Sweepers
+from bfo_engine.variants.adaptive.surrogate import model_size
 
 _SCOUT_WIDTH, _WIDE = 0.2, 0.25  # of the range
 _LEAST_FOR_A_LARGE_COLONY = 200  # evaluations left, for each variable
@@ -67,7 +67,7 @@ def start(hint: int, search: Search) -> Steps[Forage]:
     forage.constrained = len(values) > 0
     if len(search.known_costs) and search.known_costs[0] < forage.find.cost:
         forage.find = Find(search.known_positions[0].copy(), float(search.known_costs[0]))
-        forage.learners = yield from learners.settle_near(forage, search)
+        forage.learners = yield from cma_es.settle_near(forage, search)
         forage.show(search.known_positions, search.known_costs)
     else:
         forage.learners = Learners.around(forage.find.position, _SCOUT_WIDTH, size, search)
@@ -80,14 +80,14 @@ def start(hint: int, search: Search) -> Steps[Forage]:
 def iterate(forage: Forage, search: Search) -> Steps[None]:
     ended = False
     if forage.refining:
-        forage.learners, forage.refining = (yield from learners.settle_near(forage, search)), False
+        forage.learners, forage.refining = (yield from cma_es.settle_near(forage, search)), False
     elif forage.learners:
-        ended = yield from learners.step(forage.learners, forage, search)
+        ended = yield from cma_es.step(forage.learners, forage, search)
     elif forage.followers:
-        if ended := (yield from followers.step(forage.followers, forage, search)):
+        if ended := (yield from l_shade.step(forage.followers, forage, search)):
             forage.followers, forage.refining = None, forage.find.cost < forage.record.cost
     elif forage.sweepers:
-        if ended := (yield from sweepers.step(forage.sweepers, forage, search)):
+        if ended := (yield from line_search.step(forage.sweepers, forage, search)):
             forage.refining = forage.sweep_paid = forage.sweepers.paid
             forage.sweepers = None
     else:
@@ -158,7 +158,7 @@ def _disperse(forage: Forage, search: Search) -> Steps[None]:
     elif strain == FOLLOWERS:
         allowance = min(left, 1000 * dimension * growth)
         size = forage.colony_size(max(20, 5 * dimension * (allowance / (1000 * dimension)) ** 0.7))
-        forage.followers = yield from followers.found(size, allowance, forage, search)
+        forage.followers = yield from l_shade.found(size, allowance, forage, search)
     elif strain == VETERANS and (veterans := forage.veterans):
         wanted = (4 if forage.noisy else 2) * veterans.size  # averaging halves noise with four times the bacteria
         veterans.wake(forage.colony_size(min(wanted, max(veterans.size, left / 20))))

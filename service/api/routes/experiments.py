@@ -6,15 +6,15 @@ from fastapi import APIRouter, Header, Request, Response
 from pydantic import BaseModel
 from starlette.concurrency import run_in_threadpool
 
-from bfo_engine.schema import spelt
-from bfo_jobs.documents import Experiment
+from bfo_engine.problem.schema import spelt
 from bfo_jobs.experiments.design import ExperimentRequest
 from bfo_jobs.experiments.formats import render
 from bfo_jobs.experiments.outcome import Outcome
 from bfo_jobs.experiments.report import Report, build_report
+from bfo_jobs.models.jobs import Experiment
 from bfo_jobs.submission import experiment_fields, stored_design
 from service.api import tracking
-from service.api.caller import Caller, ref_of
+from service.api.client_request import ClientRequest, ref_of
 from service.api.description import IDEMPOTENCY_KEY, PREFER, takes
 from service.api.problems import described
 
@@ -50,9 +50,9 @@ class ExperimentPage(BaseModel):
 )
 async def submit_experiment(request: Request) -> Response:
     """Store an experiment and spread its runs over the workers. It counts as one unfinished job."""
-    caller = Caller(request)
-    fields = await caller.body(lambda body: experiment_fields(body, caller.settings))
-    return await tracking.create(caller, "experiment", fields)
+    client = ClientRequest(request)
+    fields = await client.body(lambda body: experiment_fields(body, client.settings))
+    return await tracking.create(client, "experiment", fields)
 
 
 @router.get("", response_model=ExperimentPage)
@@ -63,7 +63,7 @@ async def list_experiments(
     page_token: tracking.PageToken = None,
 ) -> Response:
     """Your experiments, newest first, without `request`."""
-    return await tracking.page(Caller(request), "experiment", status, page_size, page_token)
+    return await tracking.page(ClientRequest(request), "experiment", status, page_size, page_token)
 
 
 @router.get(
@@ -71,7 +71,7 @@ async def list_experiments(
 )
 async def get_experiment(experiment_id: str, request: Request) -> Response:
     """The experiment as it stands. It fails only if every run does."""
-    return await tracking.poll(Caller(request), ref_of("experiment", experiment_id))
+    return await tracking.poll(ClientRequest(request), ref_of("experiment", experiment_id))
 
 
 @router.get("/{experiment_id}/events", response_class=tracking.EventStream, responses=tracking.EVENT_RESPONSES)
@@ -79,7 +79,7 @@ async def watch_experiment(
     experiment_id: str, request: Request, last_event_id: Annotated[str | None, Header()] = None
 ) -> Response:
     """Server-sent `progress` events, then one `done`. The data of each is the experiment."""
-    return await tracking.events(Caller(request), ref_of("experiment", experiment_id), last_event_id)
+    return await tracking.events(ClientRequest(request), ref_of("experiment", experiment_id), last_event_id)
 
 
 @router.get(
@@ -93,9 +93,9 @@ async def get_report(
     format: Annotated[ReportFormat, spelt("format", get_args(ReportFormat))] = "json",
 ) -> Response:
     """The statistics of the runs that have ended so far."""
-    caller, ref = Caller(request), ref_of("experiment", experiment_id)
-    record = await caller.read(ref, ("request",))
-    stored = await caller.records.outcomes(ref)
+    client, ref = ClientRequest(request), ref_of("experiment", experiment_id)
+    record = await client.read(ref, ("request",))
+    stored = await client.records.outcomes(ref)
 
     def written() -> str:
         report = build_report(stored_design(record), {run: Outcome.unpack(data) for run, data in stored.items()})
@@ -111,11 +111,11 @@ async def get_report(
 @router.post("/{experiment_id}/cancel", response_model=Experiment, responses=described(404))
 async def cancel_experiment(experiment_id: str, request: Request) -> Response:
     """Stop the experiment, and keep the runs that have ended."""
-    return await tracking.cancel(Caller(request), ref_of("experiment", experiment_id))
+    return await tracking.cancel(ClientRequest(request), ref_of("experiment", experiment_id))
 
 
 @router.delete("/{experiment_id}", status_code=204, responses=described(404))
 async def delete_experiment(experiment_id: str, request: Request) -> None:
     """Stop the experiment and erase all that is stored of it."""
-    caller = Caller(request)
-    await caller.records.delete(caller.owner, ref_of("experiment", experiment_id))
+    client = ClientRequest(request)
+    await client.records.delete(client.owner, ref_of("experiment", experiment_id))

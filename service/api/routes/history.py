@@ -7,13 +7,13 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, BeforeValidator, Field
 from starlette.concurrency import run_in_threadpool
 
-from bfo_engine.history import MOST_DRAWN_VARIABLES, read_history, read_trail
-from bfo_engine.limits import Limits
-from bfo_engine.schema import spelt
-from bfo_jobs.documents import Point
-from bfo_jobs.json_text import encode
-from bfo_jobs.request import JobRequest
-from service.api.caller import Caller, ref_of
+from bfo_engine.problem.limits import Limits
+from bfo_engine.problem.schema import spelt
+from bfo_engine.run.history import MOST_DRAWN_VARIABLES, read_history, read_trail
+from bfo_jobs.models.jobs import Point
+from bfo_jobs.models.requests import JobRequest
+from bfo_jobs.text.json_text import encode
+from service.api.client_request import ClientRequest, ref_of
 from service.api.problems import Rejection, described
 from service.api.tracking import file_response, json_response
 
@@ -59,7 +59,7 @@ async def get_history(
     format: Annotated[Literal["json", "csv"], spelt("format", ("json", "csv"))] = "json",
 ) -> Response:
     """At most 1,000 rows, dense at the start. The last is the latest state; those before it stay as they are."""
-    record = await Caller(request).read(ref_of("job", job_id), ("history",))
+    record = await ClientRequest(request).read(ref_of("job", job_id), ("history",))
     points = read_history(record.get("history", b""), after)
     if format == "json":
         return json_response(encode({"points": points}))
@@ -71,7 +71,7 @@ async def get_history(
 @router.get("/colony", response_model=Colony, responses=described(409))
 async def get_colony(job_id: str, request: Request) -> Response:
     """At most 200 snapshots of the bacteria's positions, for a job of up to 3 variables."""
-    record = await Caller(request).read(ref_of("job", job_id), ("trail", "request"))
+    record = await ClientRequest(request).read(ref_of("job", job_id), ("trail", "request"))
 
     def snapshots() -> str:
         stored = json.loads(record["request"])

@@ -6,12 +6,12 @@ from fastapi import APIRouter, Header, Request, Response
 from pydantic import BaseModel
 
 from bfo_jobs import resumption
-from bfo_jobs.documents import Job
-from bfo_jobs.request import JobRequest, ResumeRequest
+from bfo_jobs.models.jobs import Job
+from bfo_jobs.models.requests import JobRequest, ResumeRequest
 from bfo_jobs.store.layout import is_final
 from bfo_jobs.submission import job_fields
 from service.api import tracking
-from service.api.caller import Caller, ref_of
+from service.api.client_request import ClientRequest, ref_of
 from service.api.description import IDEMPOTENCY_KEY, PREFER, takes
 from service.api.problems import Rejection, described
 
@@ -44,7 +44,7 @@ class JobPage(BaseModel):
 @router.get("/{job_id}", response_model=Job, responses=described(404), openapi_extra={"parameters": [PREFER]})
 async def get_job(job_id: str, request: Request) -> Response:
     """The job as it stands. `Retry-After` is set while it is unfinished."""
-    return await tracking.poll(Caller(request), ref_of("job", job_id))
+    return await tracking.poll(ClientRequest(request), ref_of("job", job_id))
 
 
 @router.post(
@@ -56,8 +56,8 @@ async def get_job(job_id: str, request: Request) -> Response:
 )
 async def submit_job(request: Request) -> Response:
     """Store a job and queue it. `Location` is where to poll."""
-    caller = Caller(request)
-    return await tracking.create(caller, "job", await caller.body(lambda body: job_fields(body, caller.settings)))
+    client = ClientRequest(request)
+    return await tracking.create(client, "job", await client.body(lambda body: job_fields(body, client.settings)))
 
 
 @router.get("", response_model=JobPage)
@@ -68,19 +68,19 @@ async def list_jobs(
     page_token: tracking.PageToken = None,
 ) -> Response:
     """Your jobs, newest first, without `request` and `best.x`."""
-    return await tracking.page(Caller(request), "job", status, page_size, page_token)
+    return await tracking.page(ClientRequest(request), "job", status, page_size, page_token)
 
 
 @router.get("/{job_id}/events", response_class=tracking.EventStream, responses=tracking.EVENT_RESPONSES)
 async def watch_job(job_id: str, request: Request, last_event_id: Annotated[str | None, Header()] = None) -> Response:
     """Server-sent `progress` events, then one `done`. The data of each is the job; only `done` has its `request`."""
-    return await tracking.events(Caller(request), ref_of("job", job_id), last_event_id)
+    return await tracking.events(ClientRequest(request), ref_of("job", job_id), last_event_id)
 
 
 @router.post("/{job_id}/cancel", response_model=Job, responses=described(404))
 async def cancel_job(job_id: str, request: Request) -> Response:
     """Stop the job and keep its best. Harmless on a finished one, and works with no worker up."""
-    return await tracking.cancel(Caller(request), ref_of("job", job_id))
+    return await tracking.cancel(ClientRequest(request), ref_of("job", job_id))
 
 
 @router.post(
@@ -94,18 +94,18 @@ async def cancel_job(job_id: str, request: Request) -> Response:
 )
 async def resume_job(job_id: str, request: Request) -> Response:
     """Start a new job that goes on from where this finished one stopped. No evaluation is made twice."""
-    caller, ref = Caller(request), ref_of("job", job_id)
-    old = await caller.read(ref, resumption.NEEDED)
+    client, ref = ClientRequest(request), ref_of("job", job_id)
+    old = await client.read(ref, resumption.NEEDED)
     if not is_final(old):
         raise Rejection(409, "not_finished", "the job has not ended; wait for it or cancel it, then resume")
     if old.get("stop_reason") == b"completed":
         raise Rejection(409, "completed", "the job has run all its loops, or tried every point; post a new job")
-    fields = await caller.body(lambda body: resumption.resumed_fields(old, body, caller.settings), optional=True)
-    return await tracking.create(caller, "job", fields, source=ref)
+    fields = await client.body(lambda body: resumption.resumed_fields(old, body, client.settings), optional=True)
+    return await tracking.create(client, "job", fields, source=ref)
 
 
 @router.delete("/{job_id}", status_code=204, responses=described(404))
 async def delete_job(job_id: str, request: Request) -> None:
     """Stop the job and erase all that is stored of it."""
-    caller = Caller(request)
-    await caller.records.delete(caller.owner, ref_of("job", job_id))
+    client = ClientRequest(request)
+    await client.records.delete(client.owner, ref_of("job", job_id))

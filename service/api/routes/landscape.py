@@ -12,12 +12,12 @@ from pydantic import BaseModel, Field
 from starlette.concurrency import run_in_threadpool
 
 from bfo_engine.benchmarks import Evaluator
-from bfo_engine.limits import Limits
-from bfo_engine.plan import Plan
-from bfo_engine.variables import Choice
-from bfo_jobs.json_text import encode
-from bfo_jobs.request import JobRequest
-from service.api.caller import Caller, ref_of
+from bfo_engine.planning.plan import Plan
+from bfo_engine.problem.limits import Limits
+from bfo_engine.problem.variables import Choice
+from bfo_jobs.models.requests import JobRequest
+from bfo_jobs.text.json_text import encode
+from service.api.client_request import ClientRequest, ref_of
 from service.api.problems import Rejection, described
 from service.api.tracking import json_response
 
@@ -76,6 +76,6 @@ async def get_landscape(job_id: str, request: Request) -> Response:
 
     The grid is 121 × 121 at most, and coarser for a formula that would take more than about a second.
     """
-    record = await Caller(request).read(ref_of("job", job_id), ("request",))
+    record = await ClientRequest(request).read(ref_of("job", job_id), ("request",))
     async with _turns:
         return json_response(await run_in_threadpool(_landscape, record["request"]))

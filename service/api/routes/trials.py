@@ -6,11 +6,11 @@ import time
 from fastapi import APIRouter, Request, Response
 
 from bfo_engine.errors import InvalidRequest
+from bfo_jobs.models.trials import AskRequest, TellRequest, Told, Trials, stored_results, trial_id
 from bfo_jobs.store.layout import Record, is_final
 from bfo_jobs.store.records import BadResult
 from bfo_jobs.store.scripts import StoreError
-from bfo_jobs.trials import AskRequest, TellRequest, Told, Trials, stored_results, trial_id
-from service.api.caller import Caller, ref_of
+from service.api.client_request import ClientRequest, ref_of
 from service.api.description import IDEMPOTENCY_KEY, takes
 from service.api.problems import described
 from service.api.tracking import json_response
@@ -31,14 +31,14 @@ _TELL_HOLD_SECONDS = 2.0
 )
 async def ask(job_id: str, request: Request) -> Response:
     """Take points to evaluate. The next batch is made when every trial of this one has been told."""
-    caller, ref = Caller(request), ref_of("job", job_id)
-    wanted = await caller.body(AskRequest.parse, optional=True, quick=True)
+    client, ref = ClientRequest(request), ref_of("job", job_id)
+    wanted = await client.body(AskRequest.parse, optional=True, quick=True)
     began = time.monotonic()
-    with caller.changes.watching(ref) as watch:
+    with client.changes.watching(ref) as watch:
         while True:
-            state, trials = await caller.records.ask(caller.owner, ref, wanted.count, wanted.lease_seconds, caller.once)
+            state, trials = await client.records.ask(client.owner, ref, wanted.count, wanted.lease_seconds, client.once)
             left = began + max(wanted.wait_seconds, _HOLD_SECONDS.get(state, 0.0)) - time.monotonic()
-            if trials or state == "done" or left <= 0 or caller.changes.closing:
+            if trials or state == "done" or left <= 0 or client.changes.closing:
                 break
             await watch.pause(left)
             if await request.is_disconnected():
@@ -57,10 +57,10 @@ def _settled(record: Record) -> bool:
 )
 async def tell(job_id: str, request: Request) -> Told:
     """Report values, in any order or grouping. If one result is wrong, none is taken. Telling twice is harmless."""
-    caller, ref = Caller(request), ref_of("job", job_id)
-    results = stored_results(job_id, await caller.body(TellRequest.parse, quick=True))
+    client, ref = ClientRequest(request), ref_of("job", job_id)
+    results = stored_results(job_id, await client.body(TellRequest.parse, quick=True))
     try:
-        state, accepted = await caller.records.tell(caller.owner, ref, results)
+        state, accepted = await client.records.tell(client.owner, ref, results)
     except BadResult as bad:
         if bad.constraint_count is None:
             detail = "this job has handed out no trial with this id; use an id from its `ask`"
@@ -71,5 +71,5 @@ async def tell(job_id: str, request: Request) -> Told:
     done = state == "done"
     if state == "preparing":
         with contextlib.suppress(StoreError):
-            done = is_final(await caller.read_when(ref, _TELL_HOLD_SECONDS, _settled))
+            done = is_final(await client.read_when(ref, _TELL_HOLD_SECONDS, _settled))
     return Told(accepted=accepted, done=done)

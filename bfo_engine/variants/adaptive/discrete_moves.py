@@ -5,14 +5,14 @@ from statistics import NormalDist
 import numpy as np
 
 from bfo_engine.compiled import Floats
+from bfo_engine.problem.space import Space
 from bfo_engine.protocol import Search
-from bfo_engine.space import Space
-from bfo_engine.variants.adaptive.cloud import Cloud
+from bfo_engine.variants.adaptive.gaussian import Gaussian
 
 _STRAYING = 0.3  # about this share of a settled colony tries another value of some discrete variable
 
 
-def _widen_for_integers(cloud: Cloud, space: Space, chance: float) -> Floats:
+def _widen_for_integers(cloud: Gaussian, space: Space, chance: float) -> Floats:
     """Let each integer reach its next value with about `chance`. Returns the width of each one's present value."""
     edges = np.repeat(space.points(cloud.middle()[None]), 2, axis=0)
     edges[:, space.free[space.discrete]] += [[-0.5], [0.5]]
@@ -26,8 +26,8 @@ def _widen_for_integers(cloud: Cloud, space: Space, chance: float) -> Floats:
     return widths
 
 
-def place(cloud: Cloud, normals: Floats, parents: Floats, search: Search) -> Floats:
-    """As `Cloud.place`, with each discrete coordinate at the value that it stands for.
+def place(cloud: Gaussian, normals: Floats, parents: Floats, search: Search) -> Floats:
+    """As `Gaussian.place`, with each discrete coordinate at the value that it stands for.
 
     A category takes the choice of one of `parents`, or now and then any choice.
     """
@@ -45,6 +45,6 @@ def place(cloud: Cloud, normals: Floats, parents: Floats, search: Search) -> Flo
     return np.where(space.discrete, space.positions(space.points(positions)), positions)
 
 
-def follow(cloud: Cloud, best: Floats, space: Space) -> None:
+def follow(cloud: Gaussian, best: Floats, space: Space) -> None:
     """Adopt those integers of a new `best` position that the cloud would hardly reach again."""
     np.copyto(cloud.centre, best, where=space.discrete & (np.abs(best - cloud.centre) > 2.5 * cloud.scales))

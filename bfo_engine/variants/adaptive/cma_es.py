@@ -7,13 +7,13 @@ from typing import Self
 import numpy as np
 
 from bfo_engine.compiled import Floats, Integers
-from bfo_engine.ledger import FAILED, INFEASIBLE
+from bfo_engine.problem.ranking import FAILED, INFEASIBLE
+from bfo_engine.problem.space import Space
 from bfo_engine.protocol import Search, Steps
-from bfo_engine.space import Space
-from bfo_engine.variants.adaptive import levels, ranking
-from bfo_engine.variants.adaptive.cloud import Cloud
-from bfo_engine.variants.adaptive.guide import Guide, model_size
+from bfo_engine.variants.adaptive import constraint_ranks, discrete_moves
+from bfo_engine.variants.adaptive.gaussian import Gaussian
 from bfo_engine.variants.adaptive.habitat import Habitat, count_births
+from bfo_engine.variants.adaptive.surrogate import Surrogate, model_size
 
 _REHEARSAL_SIZE = 32
 _CONTRACTION = 0.87  # of an idle colony's steps, each generation
@@ -43,13 +43,13 @@ class Progress:
 
 @dataclass
 class Learners:
-    cloud: Cloud
+    cloud: Gaussian
     size: int
-    guide: Guide
+    guide: Surrogate
     discrete: bool  # some variable is
     parents: Floats  # the categories of the healthiest
     progress: Progress = field(default_factory=Progress)
-    strictness: float = ranking.FIRST_STRICTNESS
+    strictness: float = constraint_ranks.FIRST_STRICTNESS
 
     @classmethod
     def around(cls, position: Floats, width: float, size: int, search: Search) -> Self:
@@ -57,8 +57,8 @@ class Learners:
         parents = position[None, space.categorical]
         if width >= 0.1:  # a wide colony starts with all choices open
             parents = np.concatenate([parents, search.rng.random((size, parents.shape[1]))])
-        guide = Guide(np.empty((0, search.dimension)), np.empty(0))
-        return cls(Cloud.around(position, width, space.discrete), size, guide, bool(space.discrete.any()), parents)
+        guide = Surrogate(np.empty((0, search.dimension)), np.empty(0))
+        return cls(Gaussian.around(position, width, space.discrete), size, guide, bool(space.discrete.any()), parents)
 
     @property
     def overdue(self) -> bool:
@@ -78,7 +78,7 @@ class Learners:
         """Normal numbers, a column for each bacterium, and the positions that they lead to."""
         normals = search.rng.standard_normal((search.dimension, count))
         if self.discrete:
-            return normals, levels.place(self.cloud, normals, self.parents, search)
+            return normals, discrete_moves.place(self.cloud, normals, self.parents, search)
         return normals, self.cloud.place(normals)
 
     def reproduce(self, normals: Floats, positions: Floats, order: Integers, space: Space) -> None:
@@ -135,7 +135,7 @@ def step(learners: Learners, habitat: Habitat, search: Search) -> Steps[bool]:
     learners.reproduce(normals, positions, order, space)
     count_births(habitat.births, order)
     if learners.discrete and habitat.find is not earlier:
-        levels.follow(learners.cloud, habitat.find.position, space)
+        discrete_moves.follow(learners.cloud, habitat.find.position, space)
     affordable = (search.budget - search.used) / _LAST_GENERATIONS
     if affordable < learners.size and not habitat.noisy:
         learners.size = habitat.colony_size(affordable)
@@ -166,8 +166,8 @@ def _rank(learners: Learners, habitat: Habitat, costs: Floats, values: Floats) -
     best, quartile, median = (float(costs[order[rank]]) for rank in (0, leaders - 1, len(costs) // 2))
     spread, least_value = quartile - best, math.inf
     if len(values) and costs[order[-1]] > INFEASIBLE:
-        learners.strictness = ranking.next_strictness(learners.strictness, costs[order])
-        order = ranking.balanced_order(costs, values, learners.strictness)
+        learners.strictness = constraint_ranks.next_strictness(learners.strictness, costs[order])
+        order = constraint_ranks.balanced_order(costs, values, learners.strictness)
         learners.progress.age += 2
         leading = values[order[:leaders]]
         least_value = float(leading.min())

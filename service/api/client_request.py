@@ -11,10 +11,10 @@ from fastapi import Request
 from starlette.concurrency import run_in_threadpool
 
 from bfo_engine.errors import InvalidRequest
-from bfo_jobs import json_text
 from bfo_jobs.settings import Settings
 from bfo_jobs.store.layout import Kind, Record, is_final
-from bfo_jobs.store.records import WHOLE, Once, Records, Refused
+from bfo_jobs.store.records import WHOLE, IdempotencyKey, Records, Refused
+from bfo_jobs.text import json_text
 from service.api.changes import Changes
 from service.api.problems import Rejection
 
@@ -33,7 +33,7 @@ def ref_of(kind: Kind, record_id: str) -> str:
     return f"{kind}:{record_id}"
 
 
-class Caller:
+class ClientRequest:
     def __init__(self, request: Request) -> None:
         self.request = request
         self.owner: str = request.scope["owner"]
@@ -41,7 +41,7 @@ class Caller:
         self.settings: Settings = state["settings"]
         self.records: Records = state["records"]
         self.changes: Changes = state["changes"]
-        self.once: Once | None = None
+        self.once: IdempotencyKey | None = None
 
     @property
     def wait_seconds(self) -> float:
@@ -94,10 +94,10 @@ class Caller:
             raise Rejection(413, "body_too_large", f"the body is larger than the limit of {limit:,} bytes")
         return bytes(data)
 
-    def _once(self, body: object) -> Once | None:
+    def _once(self, body: object) -> IdempotencyKey | None:
         if not (key := self.request.headers.get("idempotency-key", "").strip()):
             return None
         if len(key) > _MOST_KEY_CHARACTERS:
             raise InvalidRequest.at("/header/Idempotency-Key", f"use at most {_MOST_KEY_CHARACTERS} characters")
         asked = json.dumps([self.request.scope["path"], body], sort_keys=True)
-        return Once(*(hashlib.sha256(text.encode()).hexdigest()[:32] for text in (key, asked)))
+        return IdempotencyKey(*(hashlib.sha256(text.encode()).hexdigest()[:32] for text in (key, asked)))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bfo_engine.compiled import Floats
-from bfo_engine.space import Space
+from bfo_engine.problem.space import Space
 
 REMEMBERED_POINTS = 100_000
 _NUDGED_SHARE = 0.2

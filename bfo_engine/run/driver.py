@@ -9,15 +9,16 @@ import numpy as np
 
 from bfo_engine.benchmarks import Evaluator
 from bfo_engine.compiled import Floats
-from bfo_engine.discrete import Memory
 from bfo_engine.errors import ObjectiveError
-from bfo_engine.history import History, HistoryPoint, Row, Trail, read_history, spread
-from bfo_engine.ledger import UNCONSTRAINED, Ledger, mean_value
-from bfo_engine.packing import flatten, pack, rebuild, unpack
-from bfo_engine.plan import Plan
-from bfo_engine.shortcut import Shortcut
-from bfo_engine.space import Space, UserPoint
-from bfo_engine.stepper import Stepper
+from bfo_engine.planning.plan import Plan
+from bfo_engine.problem.ranking import UNCONSTRAINED, mean_value
+from bfo_engine.problem.space import Space, UserPoint
+from bfo_engine.run.discrete import Memory
+from bfo_engine.run.history import History, HistoryPoint, Row, Trail, read_history, spread
+from bfo_engine.run.ledger import Ledger
+from bfo_engine.run.packing import flatten, pack, rebuild, unpack
+from bfo_engine.run.shortcut import Shortcut
+from bfo_engine.run.stepper import Stepper
 
 StopReason = Literal["max_evaluations", "max_seconds", "target", "stall_evaluations", "completed"]
 

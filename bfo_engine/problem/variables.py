@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, model_validator
 
-from bfo_engine import names
-from bfo_engine.schema import Model, Real, Whole, by_type, fault_in, plain
+from bfo_core import names
+from bfo_engine.problem.schema import Model, Real, Whole, by_type, fault_in, plain
 
 Choice = str | bool | int | float
 

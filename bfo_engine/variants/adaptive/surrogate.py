@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from bfo_engine.compiled import Floats
-from bfo_engine.ledger import INFEASIBLE
+from bfo_engine.problem.ranking import INFEASIBLE
+from bfo_engine.problem.space import Space
 from bfo_engine.protocol import Search
-from bfo_engine.space import Space
 from bfo_engine.variants.adaptive import quadratic
 from bfo_engine.variants.adaptive.quadratic import Quadratic
 
@@ -31,7 +31,7 @@ def model_size(asked: int, search: Search) -> int:
 
 
 @dataclass
-class Guide:
+class Surrogate:
     """A colony's latest feasible points."""
 
     positions: Floats

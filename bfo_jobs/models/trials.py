@@ -6,12 +6,12 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, Field
 
-from bfo_engine.request import MOST_CONSTRAINTS
-from bfo_engine.schema import Count, Model, NonNegative, Positive
-from bfo_jobs.documents import Point
-from bfo_jobs.json_text import encode
+from bfo_engine.planning.request import MOST_CONSTRAINTS
+from bfo_engine.problem.schema import Count, Model, NonNegative, Positive
+from bfo_jobs.models.jobs import Point
 from bfo_jobs.replies import reported_number
 from bfo_jobs.store.layout import trial_number
+from bfo_jobs.text.json_text import encode
 
 _MOST_TRIALS = 10_000
 _NEVER_ISSUED = 2**53

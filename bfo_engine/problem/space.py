@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bfo_engine import names
+from bfo_core import names
 from bfo_engine.compiled import Floats, Integers, brief_kernel
-from bfo_engine.schema import plain, real, whole
-from bfo_engine.variables import AnyVariable, CategoricalVariable, Choice, RealVariable, choice_key
+from bfo_engine.problem.schema import plain, real, whole
+from bfo_engine.problem.variables import AnyVariable, CategoricalVariable, Choice, RealVariable, choice_key
 
 UserPoint = list[float] | dict[str, Any]
 

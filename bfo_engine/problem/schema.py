@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails, PydanticCustomError
 
-from bfo_engine import names
+from bfo_core import names
 from bfo_engine.errors import Fault, InvalidRequest
 
 LARGEST_EXACT_INTEGER = 2**53 - 1

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bfo_engine.compiled import Floats, Integers, kernel
-from bfo_engine.ledger import FAILED, INFEASIBLE
+from bfo_engine.problem.ranking import FAILED, INFEASIBLE
 from bfo_engine.protocol import Search, Steps
 from bfo_engine.variants.adaptive.habitat import Habitat
 

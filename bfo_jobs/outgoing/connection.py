@@ -20,7 +20,7 @@ import httpcore
 import httpx
 from standardwebhooks.webhooks import EmptyWebhookSecretError, Webhook
 
-from bfo_jobs.outgoing.addresses import AddressPolicy, parse_url
+from bfo_jobs.addresses import AddressPolicy, parse_url
 
 _LONGEST_CONNECT_SECONDS = 30.0
 _WRITE_BYTES = 16 * 1024
@@ -138,7 +138,7 @@ class _Stream(httpcore.NetworkStream):
         return self._inner.get_extra_info(info)
 
 
-class Line:
+class Connection:
     """Makes one call at a time. `hang_up` may come from another thread."""
 
     def __init__(self, url: str, policy: AddressPolicy) -> None:

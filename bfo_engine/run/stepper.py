@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from bfo_engine.compiled import Floats
-from bfo_engine.discrete import nudge
-from bfo_engine.packing import flatten, rebuild
-from bfo_engine.plan import Plan
+from bfo_engine.planning.plan import Plan
 from bfo_engine.protocol import Colony, Search, Steps
-from bfo_engine.shortcut import Shortcut
+from bfo_engine.run.discrete import nudge
+from bfo_engine.run.packing import flatten, rebuild
+from bfo_engine.run.shortcut import Shortcut
 
 # These bound the time of a replay and the size of its costs. Where snapshots fall changes no result.
 _SNAPSHOT_SECONDS = 0.005

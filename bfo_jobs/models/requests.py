@@ -5,12 +5,12 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
 
-from bfo_engine import names
-from bfo_engine.limits import Limits
-from bfo_engine.plan import Plan, make_plan
-from bfo_engine.request import BenchmarkObjective, ExpressionObjective, RunRequest, Stop, SuppliedObjective
-from bfo_engine.schema import Count, Model, NonNegative, Positive, by_type, spelt
-from bfo_jobs.outgoing.addresses import parse_url
+from bfo_core import names
+from bfo_engine.planning.plan import Plan, make_plan
+from bfo_engine.planning.request import BenchmarkObjective, ExpressionObjective, RunRequest, Stop, SuppliedObjective
+from bfo_engine.problem.limits import Limits
+from bfo_engine.problem.schema import Count, Model, NonNegative, Positive, by_type, spelt
+from bfo_jobs.addresses import parse_url
 
 _WEEK = 7 * 24 * 3600
 _HEADER_NAME = re.compile(r"[!#$%&'*+.^_`|~0-9A-Za-z-]{1,200}")

@@ -8,9 +8,9 @@ from email.utils import formatdate
 import pytest
 import trustme
 
-from bfo_jobs.outgoing import line
-from bfo_jobs.outgoing.addresses import AddressPolicy, AddressRefused
-from bfo_jobs.outgoing.line import Line, Unreachable
+from bfo_jobs.addresses import AddressPolicy, AddressRefused
+from bfo_jobs.outgoing import connection
+from bfo_jobs.outgoing.connection import Connection, Unreachable
 from tests.harness import Endpoint
 
 LOCAL = AddressPolicy(private=True)
@@ -30,7 +30,7 @@ def looked_up(monkeypatch):
 
 
 def post(url, policy=LOCAL):
-    connection = Line(url, policy)
+    connection = Connection(url, policy)
     try:
         return connection.post(b'{"x": [0]}', {}, 30, 1000)
     finally:
@@ -54,7 +54,7 @@ def test_a_certificate_is_checked_against_the_name(looked_up, monkeypatch):
     server_side, client_side = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), ssl.create_default_context()
     authority.issue_cert("sim.test").configure_cert(server_side)
     authority.configure_trust(client_side)
-    monkeypatch.setattr(line, "_tls_context", lambda: client_side)
+    monkeypatch.setattr(connection, "_tls_context", lambda: client_side)
     endpoint = Endpoint()
     endpoint.socket = server_side.wrap_socket(endpoint.socket, server_side=True)
     with endpoint:

@@ -181,7 +181,7 @@ def _constants(count: int, dimension: int) -> tuple[Floats, Floats, float]:
 
 
 @dataclass
-class Cloud:
+class Gaussian:
     """It lives in an unbounded space that is folded into the unit cube."""
 
     centre: Floats

@@ -17,10 +17,11 @@ from numba.extending import intrinsic, is_jitted
 from bfo_engine.benchmarks import Evaluator
 from bfo_engine.benchmarks.seeding import Translated, translate
 from bfo_engine.compiled import Floats, Integers, kernel
-from bfo_engine.ledger import Ledger, enter_costs
 from bfo_engine.operators.chemotaxis import swim_round
+from bfo_engine.problem.ranking import enter_costs
+from bfo_engine.problem.space import Space, stretch
 from bfo_engine.protocol import Swim
-from bfo_engine.space import Space, stretch
+from bfo_engine.run.ledger import Ledger
 
 _LONGEST_SWIM = 8192  # evaluations. Past this, batches are large enough to hide the cost of Python
 

@@ -6,9 +6,9 @@ from typing import Any, NotRequired, TypedDict
 import numpy as np
 
 from bfo_engine.compiled import Floats, summing_kernel
-from bfo_engine.packing import pack, unpack
+from bfo_engine.problem.space import Space
 from bfo_engine.protocol import Colony
-from bfo_engine.space import Space
+from bfo_engine.run.packing import pack, unpack
 
 MOST_ROWS = 1000
 MOST_SNAPSHOTS = 200

@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from bfo_engine import names
+from bfo_core import names
 from bfo_engine.benchmarks import BENCHMARKS, Benchmark, Evaluator
 from bfo_engine.compiled import Floats
 from bfo_engine.errors import InvalidRequest
 from bfo_engine.formula import Scope, compile_constraint, compile_objective
-from bfo_engine.limits import Limits
+from bfo_engine.planning.request import BenchmarkObjective, ExpressionObjective, Objective, RunRequest, Stop
+from bfo_engine.problem.limits import Limits
+from bfo_engine.problem.schema import Model
+from bfo_engine.problem.space import Space
 from bfo_engine.protocol import Variant
-from bfo_engine.request import BenchmarkObjective, ExpressionObjective, Objective, RunRequest, Stop
-from bfo_engine.schema import Model
-from bfo_engine.space import Space
 from bfo_engine.variants import VARIANTS
 
 EVALUATIONS_A_VARIABLE = 5000

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from bfo_engine.compiled import Floats, Integers
-from bfo_engine.ledger import FAILED, INFEASIBLE
+from bfo_engine.problem.ranking import FAILED, INFEASIBLE
 
 FIRST_STRICTNESS = 2.0
 

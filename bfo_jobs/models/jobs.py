@@ -9,9 +9,9 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
-from bfo_jobs.failure import FailureCode
-from bfo_jobs.json_text import encode
+from bfo_jobs.models.errors import FailureCode
 from bfo_jobs.store.layout import Record, Status, id_of, is_final
+from bfo_jobs.text.json_text import encode
 
 Point = list[float] | dict[str, str | bool | int | float]
 

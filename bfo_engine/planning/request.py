@@ -4,10 +4,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from bfo_engine import names
+from bfo_core import names
 from bfo_engine.benchmarks import BENCHMARKS
-from bfo_engine.schema import Count, Model, Natural, NonNegative, Positive, Real, plain, spelt
-from bfo_engine.variables import Bounds, Variable
+from bfo_engine.problem.schema import Count, Model, Natural, NonNegative, Positive, Real, plain, spelt
+from bfo_engine.problem.variables import Bounds, Variable
 from bfo_engine.variants import DEFAULT_VARIANT, VARIANTS
 
 MOST_CONSTRAINTS = 1000
@@ -63,7 +63,7 @@ class Stop(Model):
     )
 
 
-class Problem(Model):
+class ProblemFields(Model):
     """Where to search, and for what. The objective itself is added by each way in."""
 
     bounds: Bounds | None = Field(
@@ -88,7 +88,7 @@ class Problem(Model):
     )
 
 
-class RunRequest(Problem):
+class RunRequest(ProblemFields):
     """A problem, and how to search it."""
 
     variant: VariantName = Field(default=DEFAULT_VARIANT, description="One of `GET /v1/variants`.")

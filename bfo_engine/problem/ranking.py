@@ -1,4 +1,4 @@
-"""Counts evaluations, keeps the best point, and turns outcomes into costs.
+"""How outcomes rank: feasible first, then by violation, then by value.
 
 A cost is one finite number that orders outcomes, so that no variant deals with direction, constraints or failures:
 
@@ -12,7 +12,6 @@ Sums and differences of costs stay finite. Their squares and products need not.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -25,7 +24,7 @@ FAILED = 1e200
 
 UNCONSTRAINED = np.empty(0)
 
-_FAILURES, _IMPROVED_AT, _VALUE, _VIOLATION = range(4)
+FAILURES, IMPROVED_AT, BEST_VALUE, BEST_VIOLATION = range(4)  # the places in a `tally`
 
 
 @brief_kernel
@@ -40,7 +39,7 @@ def enter_costs(
         violation = violations[row] if len(violations) else 0.0
         if not (math.isfinite(signed) and math.isfinite(violation)):
             costs[row] = FAILED
-            tally[_FAILURES] += 1
+            tally[FAILURES] += 1
             continue
         if violation > 0:
             costs[row] = VIOLATION_SCALE * min(max(violation, 1e-40), 1e40)
@@ -48,11 +47,13 @@ def enter_costs(
             costs[row] = math.copysign(_LINEAR * (1 + math.log(abs(signed) / _LINEAR)), signed)
         else:
             costs[row] = signed
-        if violation < tally[_VIOLATION] or (violation == tally[_VIOLATION] and signed < sign * tally[_VALUE]):
-            tally[_VALUE], tally[_VIOLATION] = value, violation
+        if violation < tally[BEST_VIOLATION] or (
+            violation == tally[BEST_VIOLATION] and signed < sign * tally[BEST_VALUE]
+        ):
+            tally[BEST_VALUE], tally[BEST_VIOLATION] = value, violation
             best_row = row
     if best_row >= 0:
-        tally[_IMPROVED_AT] = before + best_row + 1
+        tally[IMPROVED_AT] = before + best_row + 1
         for column in range(len(best_x)):
             best_x[column] = points[best_row, column]
 
@@ -73,47 +74,3 @@ def mean_value(costs: Floats, sign: float) -> float:
             low, high = min(low, value), max(high, value)
     # Rounding must not put the mean of equal values beyond them.
     return sign * min(max(mean, low), high) if count else math.nan
-
-
-@dataclass
-class Ledger:
-    """What has been evaluated so far. Less violation is better first, and then the better value."""
-
-    sign: float
-    evaluations: int
-    tally: Floats
-    best_x: Floats
-
-    @classmethod
-    def blank(cls, sign: float, dimension: int) -> "Ledger":
-        return cls(sign, 0, np.array([0, 0, math.nan, math.inf]), np.zeros(dimension))
-
-    def enter(self, points: Floats, values: Floats, violations: Floats) -> Floats:
-        """Count the outcomes of `points`, and return their costs in the array that held their `values`."""
-        enter_costs(self.tally, self.best_x, points, values, violations, self.sign, self.evaluations)
-        self.evaluations += len(values)
-        return values
-
-    def unconstrained_costs(self, points: Floats, values: Floats) -> Floats:
-        """What `points` would cost if they violated nothing. They are not counted."""
-        return Ledger.blank(self.sign, points.shape[1]).enter(points, values.copy(), UNCONSTRAINED)
-
-    @property
-    def failures(self) -> int:
-        return int(self.tally[_FAILURES])
-
-    @property
-    def since_improvement(self) -> int:
-        return self.evaluations - int(self.tally[_IMPROVED_AT])
-
-    @property
-    def best_value(self) -> float:
-        """NaN until an evaluation has succeeded."""
-        return float(self.tally[_VALUE])
-
-    @property
-    def best_violation(self) -> float:
-        return float(self.tally[_VIOLATION])
-
-    def reached(self, target: float) -> bool:
-        return self.best_violation == 0 and self.sign * self.best_value <= self.sign * target

@@ -4,8 +4,8 @@ import json
 import re
 from typing import Any
 
-from bfo_engine.names import quote
-from bfo_jobs.slips import likely_cause
+from bfo_core.names import quote
+from bfo_jobs.text.syntax_hints import likely_cause
 
 _SURROGATE_ESCAPE = re.compile(r"\\u[dD][89a-fA-F]")
 

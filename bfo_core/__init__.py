@@ -1,0 +1,1 @@
+"""What the engine and the client share. It imports neither, and nothing heavy."""

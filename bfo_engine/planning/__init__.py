@@ -1,0 +1,1 @@
+"""From a request as the user writes it to a checked plan."""

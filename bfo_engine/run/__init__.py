@@ -1,0 +1,1 @@
+"""One run: its batches and trials, when it stops, its history and its checkpoints."""

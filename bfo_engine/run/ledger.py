@@ -1,0 +1,53 @@
+"""Counts evaluations, and keeps the best point."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bfo_engine.compiled import Floats
+from bfo_engine.problem.ranking import BEST_VALUE, BEST_VIOLATION, FAILURES, IMPROVED_AT, UNCONSTRAINED, enter_costs
+
+
+@dataclass
+class Ledger:
+    """What has been evaluated so far. Less violation is better first, and then the better value."""
+
+    sign: float
+    evaluations: int
+    tally: Floats
+    best_x: Floats
+
+    @classmethod
+    def blank(cls, sign: float, dimension: int) -> "Ledger":
+        return cls(sign, 0, np.array([0, 0, math.nan, math.inf]), np.zeros(dimension))
+
+    def enter(self, points: Floats, values: Floats, violations: Floats) -> Floats:
+        """Count the outcomes of `points`, and return their costs in the array that held their `values`."""
+        enter_costs(self.tally, self.best_x, points, values, violations, self.sign, self.evaluations)
+        self.evaluations += len(values)
+        return values
+
+    def unconstrained_costs(self, points: Floats, values: Floats) -> Floats:
+        """What `points` would cost if they violated nothing. They are not counted."""
+        return Ledger.blank(self.sign, points.shape[1]).enter(points, values.copy(), UNCONSTRAINED)
+
+    @property
+    def failures(self) -> int:
+        return int(self.tally[FAILURES])
+
+    @property
+    def since_improvement(self) -> int:
+        return self.evaluations - int(self.tally[IMPROVED_AT])
+
+    @property
+    def best_value(self) -> float:
+        """NaN until an evaluation has succeeded."""
+        return float(self.tally[BEST_VALUE])
+
+    @property
+    def best_violation(self) -> float:
+        return float(self.tally[BEST_VIOLATION])
+
+    def reached(self, target: float) -> bool:
+        return self.best_violation == 0 and self.sign * self.best_value <= self.sign * target

@@ -1,0 +1,1 @@
+"""Reading and writing text formats as people and programs really use them."""

@@ -16,7 +16,7 @@ from rich.progress import track
 
 import bfo_engine
 from bfo_core import names
-from bfo_engine.errors import InvalidRequest
+from bfo_core.errors import InvalidRequest
 from bfo_engine.problem.limits import Limits
 from bfo_engine.problem.schema import LARGEST_EXACT_INTEGER
 from bfo_engine.run.driver import Run

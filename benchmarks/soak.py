@@ -42,7 +42,10 @@ class Soak:
         search = {"variant": rng.choice(list(VARIANTS)), "seed": rng.getrandbits(32)}
         if rng.random() < 0.3:
             return on_bowl(self._endpoint.objective(max_batch=5, concurrency=rng.choice((1, 3))), 300, **search)
-        return benchmark(rng.choice(("rastrigin", "quartic", "rosenbrock")), rng.randrange(20_000, 120_000), **search)
+        keeps_trials = rng.random() < 0.1
+        evaluations = rng.randrange(3000, 6000) if keeps_trials else rng.randrange(20_000, 120_000)
+        name = rng.choice(("rastrigin", "quartic", "rosenbrock"))
+        return benchmark(name, evaluations, keep_trials=keeps_trials, **search)
 
     def _submit(self, request: Request) -> str:
         """As a careful client does it: again with the same key, until an answer comes."""
@@ -93,8 +96,10 @@ class Soak:
         if job["status"] != "succeeded":
             print(f"{request} ended as {job}")
             return str(job["status"])
-        pairs = zip(("best", "x", "count", "history"), outcome(api, job), undisturbed(request), strict=True)
-        unequal = [f"its {part} is {served}, not {local}" for part, served, local in pairs if served != local]
+        pairs = zip(("best", "x", "count", "history", "trials"), outcome(api, job), undisturbed(request), strict=True)
+        unequal = [
+            f"its {part}: {served!s:.2000}, not {local!s:.2000}" for part, served, local in pairs if served != local
+        ]
         if unequal:
             print(f"{request} ended as {job}", *unequal, sep="\n")
         return "different" if unequal else "identical"

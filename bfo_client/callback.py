@@ -7,15 +7,16 @@ import socket
 import threading
 from collections.abc import Awaitable, Callable, MutableMapping
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 from bfo_client.errors import ObjectiveError
-from bfo_client.objective import Objective, Outcome
+from bfo_core.function import Function, OnError, RunningTrial
+from bfo_core.observation import Observation
+from bfo_core.outputs import fitted_error
 
 _Message = MutableMapping[str, Any]
 _Receive = Callable[[], Awaitable[_Message]]
 _Send = Callable[[_Message], Awaitable[None]]
-OnError = Literal["stop", "skip"]
 
 _MOST_BODY_BYTES = 64 * 1024 * 1024  # above the largest batch that a job within the default limits sends
 _MOST_CONCURRENCY = 256
@@ -25,14 +26,14 @@ _log = logging.getLogger("bfo_client")
 
 
 class _Refusal(Exception):
-    """Its arguments are a status and a message."""
+    """Its arguments are a status, a message and, perhaps, more members for the reply."""
 
 
 class CallbackApp:
     """An ASGI app that answers calls of both modes, at any path. `fun` is called as `minimize` calls it.
 
     With a `secret`, a call without its signature is refused. When `fun` raises, `on_error="stop"` fails the job with
-    the exception's text, and it can be resumed; `"skip"` makes it a failed evaluation. Both log the traceback.
+    the exception's text, and it can be resumed; `"skip"` makes it a failed trial. Both log the traceback.
     """
 
     def __init__(
@@ -68,7 +69,7 @@ class CallbackApp:
             body = await _body(receive)
             status, reply = 200, await loop.run_in_executor(self._threads, self._answer, headers, body, loop)
         except _Refusal as refusal:
-            status, reply = refusal.args[0], {"error": refusal.args[1]}
+            status, reply = refusal.args[0], {"error": refusal.args[1], **dict(*refusal.args[2:])}
         content = json.dumps(reply).encode()
         fields = [(b"content-type", b"application/json"), (b"content-length", b"%d" % len(content))]
         await send({"type": "http.response.start", "status": status, "headers": fields})
@@ -79,25 +80,33 @@ class CallbackApp:
             _verify(self._secret, headers, body)
         elif "origin" in headers:
             raise _Refusal(403, "a web page may not call this function")
-        points, single = _points(body)
-        objective = Objective(self._fun, self._vectorized, self._constraint_count, loop)
-        groups = [points] if self._vectorized else [[point] for point in points]
-        outcomes = [outcome for group in groups for outcome in self._evaluate(objective, group)]
-        values, constraints = [each.value for each in outcomes], [each.constraints for each in outcomes]
-        reply: dict[str, Any] = {"value": values[0]} if single else {"values": values}
-        if self._constraint_count:
-            reply["constraints"] = constraints[0] if single else constraints
-        return reply
+        trials, single = _trials(body)
+        function = Function(self._fun, self._vectorized, self._constraint_count, "stop", loop)
+        observations: list[Observation] = []
+        for group in [trials] if self._vectorized else [[trial] for trial in trials]:
+            try:
+                observations += function(group)
+            except (Exception, SystemExit) as error:  # noqa: BLE001  (whatever the user's function raises)
+                _log.exception("the objective failed at %.200s", [trial.x for trial in group])
+                if self._on_error == "stop" or isinstance(error, ObjectiveError):
+                    # Not a 5xx, which would be tried again. The batch's earlier values go with it, and are stored.
+                    raise _Refusal(
+                        422, fitted_error(error), _batch_reply(observations) if observations else {}
+                    ) from None
+                observations += [Observation.failure(error)] * len(group)
+        nothing = (None,) * self._constraint_count
+        observations = [each._replace(constraints=each.constraints or nothing) for each in observations]
+        return observations[0].as_result() if single else _batch_reply(observations)
 
-    def _evaluate(self, objective: Objective, points: list[Any]) -> list[Outcome]:
-        try:
-            return objective(points)
-        except (Exception, SystemExit) as error:  # noqa: BLE001  (whatever the user's function raises)
-            _log.exception("the objective failed at %.200s", points if self._vectorized else points[0])
-            if self._on_error == "skip" and not isinstance(error, ObjectiveError):
-                return [Outcome(None, [None] * self._constraint_count)] * len(points)
-            # Not a 5xx, which the service would try again for a minute.
-            raise _Refusal(422, f"{type(error).__name__}: {error}") from None
+
+def _batch_reply(observations: list[Observation]) -> dict[str, Any]:
+    lists: dict[str, list[Any]] = {
+        "values": [each.value for each in observations],
+        "constraints": [each.constraints for each in observations],
+        "outputs": [each.outputs for each in observations],
+        "errors": [each.error for each in observations],
+    }
+    return {name: listed for name, listed in lists.items() if name == "values" or any(listed)}
 
 
 async def _body(receive: _Receive) -> bytes:
@@ -124,8 +133,8 @@ def _verify(secret: str, headers: dict[str, str], body: bytes) -> None:
         raise _Refusal(401, "the signature is missing, wrong or old; give the job this endpoint's `secret`") from None
 
 
-def _points(body: bytes) -> tuple[list[Any], bool]:
-    """The points of a call, and whether it is in `single` mode."""
+def _trials(body: bytes) -> tuple[list[RunningTrial], bool]:
+    """The trials of a call, and whether it is in `single` mode."""
     try:
         call = json.loads(body)
     except (ValueError, RecursionError):
@@ -133,8 +142,16 @@ def _points(body: bytes) -> tuple[list[Any], bool]:
     if isinstance(call, dict):
         points = [call["x"]] if "x" in call else call.get("points")
         if isinstance(points, list) and points and all(isinstance(point, list | dict) for point in points):
-            return points, "x" in call
+            ids = [call.get("trial_id")] if "x" in call else call.get("trial_ids")
+            if not (isinstance(ids, list) and len(ids) == len(points)):
+                ids = [None] * len(points)
+            return [_trial(str(name or ""), x) for name, x in zip(ids, points, strict=True)], "x" in call
     raise _Refusal(400, 'expected {"x": point} or {"points": [point, ...]}')
+
+
+def _trial(trial_id: str, x: Any) -> RunningTrial:
+    number = trial_id.rpartition("-")[2]
+    return RunningTrial(trial_id, int(number) if number.isdecimal() and len(number) < 17 else -1, x)
 
 
 class CallbackServer:

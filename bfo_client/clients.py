@@ -6,7 +6,7 @@ from typing import Any, Concatenate, ParamSpec, Self
 
 import httpx
 
-from bfo_client import evaluating, minimizing, routes
+from bfo_client import evaluating, minimizing, routes, trial_routes
 from bfo_client.session import Session
 from bfo_client.steps import Emitting, Item, Steps, drive, drive_async, emitting
 
@@ -78,8 +78,14 @@ class Client(Session):
     cancel = _blocking(routes.cancel)
     resume = _blocking(routes.resume)
     delete = _blocking(routes.delete)
-    ask = _blocking(routes.ask)
-    tell = _blocking(routes.tell)
+    trials = _blocking(trial_routes.trials)
+    trials_text = _blocking(trial_routes.trials_text)
+    trial = _blocking(trial_routes.trial)
+    add_trials = _blocking(trial_routes.add_trials)
+    ask = _blocking(trial_routes.ask)
+    tell = _blocking(trial_routes.tell)
+    report_progress = _blocking(trial_routes.report_progress)
+    release = _blocking(trial_routes.release)
     evaluate = _blocking(evaluating.evaluate)
     minimize = _blocking(minimizing.minimize)
     variants = _blocking(routes.variants)
@@ -127,8 +133,14 @@ class AsyncClient(Session):
     cancel = _awaiting(routes.cancel)
     resume = _awaiting(routes.resume)
     delete = _awaiting(routes.delete)
-    ask = _awaiting(routes.ask)
-    tell = _awaiting(routes.tell)
+    trials = _awaiting(trial_routes.trials)
+    trials_text = _awaiting(trial_routes.trials_text)
+    trial = _awaiting(trial_routes.trial)
+    add_trials = _awaiting(trial_routes.add_trials)
+    ask = _awaiting(trial_routes.ask)
+    tell = _awaiting(trial_routes.tell)
+    report_progress = _awaiting(trial_routes.report_progress)
+    release = _awaiting(trial_routes.release)
     evaluate = _awaiting(evaluating.evaluate)
     minimize = _awaiting(minimizing.minimize)
     variants = _awaiting(routes.variants)

@@ -52,10 +52,23 @@ class Delivery(Document):
     next_attempt_at: str | None
 
 
+class TrialCounts(Document):
+    waiting: int
+    running: int
+    succeeded: int
+    failed: int
+    stopped: int
+
+
 class Tracked(Document):
     """What jobs and experiments share. Times are ISO 8601 text, in UTC."""
 
-    _nested: ClassVar[dict[str, type[Document]]] = {"error": Failure, "best": Best, "webhook": Delivery}
+    _nested: ClassVar[dict[str, type[Document]]] = {
+        "error": Failure,
+        "best": Best,
+        "webhook": Delivery,
+        "trial_counts": TrialCounts,
+    }
 
     id: str
     name: str | None
@@ -85,6 +98,7 @@ class Job(Tracked):
     variant: str
     seed: int
     failed_evaluations: int
+    trial_counts: TrialCounts
     best: Best | None
     warnings: list[str]
     resumed_from: str | None
@@ -126,8 +140,24 @@ class Snapshot(Document):
 
 
 class Trial(Document):
+    """From `ask`, it has only its `id`, `number` and `x`."""
+
     id: str
+    number: int
     x: Any
+    status: Literal["waiting", "running", "succeeded", "failed", "stopped"]
+    value: float | None
+    constraints: list[float | None]
+    feasible: bool | None
+    violation: float | None
+    outputs: dict[str, Any]
+    error: str | None
+    origin: Literal["suggested", "initial", "known", "added"]
+    attempts: int
+    worker: str | None
+    started_at: str | None
+    finished_at: str | None
+    reports: list[dict[str, float | None]]  # only from `Client.trial`
 
 
 class Trials(Document):

@@ -6,26 +6,21 @@ BfoError
     Unreachable, UnexpectedAnswer, WaitTimeout, JobFailed, ObjectiveError
 """
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+import contextlib
+from collections.abc import Iterator, Mapping
+from typing import Any
 
-
-class BfoError(Exception):
-    """The root of every exception that the client raises on purpose."""
-
-
-class Fault(NamedTuple):
-    """One thing wrong with a request: where, as a JSON pointer, and what to do about it."""
-
-    pointer: str
-    detail: str
+from bfo_core import errors as core
+from bfo_core.errors import BfoError as BfoError
+from bfo_core.errors import Fault as Fault
+from bfo_core.errors import ObjectiveError as ObjectiveError
 
 
 class ApiError(BfoError):
     """An error status. `problem` is the whole answer (RFC 9457), and `code` names the cause for programs."""
 
     def __init__(self, status: int, problem: Mapping[str, Any], retry_after: float | None = None) -> None:
-        super().__init__(status, problem, retry_after)
+        Exception.__init__(self, status, problem, retry_after)
         self.status, self.problem, self.retry_after = status, problem, retry_after
         self.code: str = problem.get("code", "")
         self.detail: str = problem.get("detail", "")
@@ -35,8 +30,12 @@ class ApiError(BfoError):
         return f"{self.detail} (HTTP {self.status})"
 
 
-class InvalidRequest(ApiError, ValueError):
-    """413 or 422. `errors` lists the fields at fault."""
+class InvalidRequest(ApiError, core.InvalidRequest):
+    """413 or 422. `errors` lists the fields at fault. It is the engine's `InvalidRequest` too, a `ValueError`."""
+
+    def __init__(self, status: int, problem: Mapping[str, Any], retry_after: float | None = None) -> None:
+        super().__init__(status, problem, retry_after)
+        self.faults = self.errors
 
 
 class Unauthorized(ApiError):
@@ -79,10 +78,6 @@ class JobFailed(BfoError):
         return f"{self.job['id']} failed: {self.job['error']['message']}"
 
 
-class ObjectiveError(BfoError, ValueError):
-    """The function returned something other than one number for each point."""
-
-
 _BY_STATUS: dict[int, type[ApiError]] = {
     **dict.fromkeys((401, 403), Unauthorized),
     404: NotFound,
@@ -100,3 +95,12 @@ def invalid(pointer: str, detail: str) -> ApiError:
     """For a mistake that is found before anything is sent."""
     errors = [{"pointer": pointer, "detail": detail}]
     return api_error(422, {"code": "invalid_request", "detail": f"{pointer}: {detail}", "errors": errors})
+
+
+@contextlib.contextmanager
+def checking_arguments() -> Iterator[None]:
+    """The checks that are shared with the engine raise the client's kind of `InvalidRequest` in here."""
+    try:
+        yield
+    except core.InvalidRequest as error:
+        raise invalid(*error.faults[0]) from None

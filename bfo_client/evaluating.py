@@ -5,6 +5,7 @@ import contextlib
 import json
 import logging
 import math
+import socket
 import time
 from collections import deque
 from collections.abc import Callable
@@ -12,13 +13,16 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
-from bfo_client import routes
+from bfo_client import routes, trial_routes
 from bfo_client.documents import Job, Trial
-from bfo_client.errors import BfoError, Unreachable, invalid
-from bfo_client.objective import Objective, Outcome
+from bfo_client.errors import BfoError, NotFound, Unreachable, checking_arguments
+from bfo_client.reporting import Reporter
 from bfo_client.session import Session
 from bfo_client.steps import AwaitAny, Steps
 from bfo_client.tracking import Ref
+from bfo_core.arguments import TrialCallback, check_evaluation, wants_to_stop
+from bfo_core.function import Function, OnError, RunningTrial, split_evenly
+from bfo_core.observation import Observation
 
 LONGEST_LEASE_SECONDS = 365 * 86_400.0
 
@@ -27,16 +31,27 @@ _ROUND_SECONDS = 0.25  # cheap evaluations are asked for and told in groups that
 _LOOK_UP_SECONDS = 2.0
 _IDLE_ASKS = 8  # in a row, before the user is told why nothing happens
 _MOST_TRIALS = 10_000
-_MOST_NUMBERS_TOLD = 50_000  # keeps a tell well within the service's limit on a body
+_MOST_BYTES_TOLD = 1024 * 1024  # keeps a tell well within the service's limit on a body
+_WARY_FAILURES = 8  # in a row. From then on no trial is taken ahead, so the service can find a broken objective soon
 
 _log = logging.getLogger("bfo_client")
 
-_Timed = tuple[list[Outcome], float]
+_Timed = tuple[list[Observation], float]
 
 
-def _timed(objective: Objective, points: list[Any]) -> _Timed:
+def _timed(function: Function, trials: list[RunningTrial]) -> _Timed:
     began = time.monotonic()
-    return objective(points), time.monotonic() - began
+    return function(trials), time.monotonic() - began
+
+
+def _fitting(results: list[dict[str, Any]]) -> int:
+    """How many go into one tell."""
+    size = 0
+    for count, result in enumerate(results[:_MOST_TRIALS]):
+        size += len(json.dumps(result)) if len(result) > 2 else 64
+        if count and size > _MOST_BYTES_TOLD:
+            return count
+    return _MOST_TRIALS
 
 
 def evaluate(
@@ -49,19 +64,26 @@ def evaluate(
     executor: Executor | None = None,
     lease_seconds: float | None = None,
     on_progress: Callable[[Job], None] | None = None,
+    on_error: OnError = "stop",
+    callback: TrialCallback | None = None,
+    worker: str | None = None,
 ) -> Steps[Job]:
     """Evaluate an `external` job's points with `fun` until it ends, and return it. Several clients may share a job.
 
     `workers` evaluations run at once: in threads, or in your `executor`. A trial is leased for `lease_seconds`; left
-    out, for an hour or four times the longest evaluation so far. If `fun` raises, or on Ctrl-C, evaluations under way
-    are waited for and told before the exception passes, and the job is left as it is.
+    out, for an hour or four times the longest evaluation so far. `worker` labels it: by default, the host's name.
+
+    Evaluations under way are waited for and told when the job ends; and also if `fun` raises, or on Ctrl-C, before the
+    exception passes. The job is then left as it is. `on_error` and `callback` are as for `minimize`.
     """
-    check_workers(workers)
+    with checking_arguments():
+        check_evaluation(workers, on_error, callback)
     state = yield from routes.get(session, job)
     loop = asyncio.get_running_loop() if session._asynchronous and not executor else None
-    objective = Objective(fun, vectorized, state.request["objective"].get("constraint_count", 0), loop)
+    function = Function(fun, vectorized, state.request["objective"].get("constraint_count", 0), on_error, loop)
     threads = ThreadPoolExecutor(workers) if not executor and (workers > 1 or loop) else None
-    crew = _Crew(session, state.id, objective, workers, executor or threads, lease_seconds, on_progress)
+    label = worker or socket.gethostname()
+    crew = _Crew(session, state.id, function, workers, executor or threads, lease_seconds, on_progress, callback, label)
     try:
         yield from crew.work()
     except GeneratorExit:
@@ -75,22 +97,19 @@ def evaluate(
     return (yield from routes.wait(session, state))
 
 
-def check_workers(workers: int) -> None:
-    if workers < 1:
-        raise invalid("/workers", f"should be 1 or more, but is {workers}")
-
-
 @dataclass
 class _Crew:
     """A trial is `_waiting`, then `_running`, then `_untold`, and `_held` all that time."""
 
     session: Session
     job_id: str
-    objective: Objective
+    function: Function
     workers: int
     executor: Executor | None  # with none, the function runs in the caller's thread
     lease_seconds: float | None
     on_progress: Callable[[Job], None] | None
+    callback: TrialCallback | None
+    label: str
     _waiting: deque[list[Trial]] = field(default_factory=deque)
     _running: dict[Future[_Timed], list[Trial]] = field(default_factory=dict)
     _untold: list[dict[str, Any]] = field(default_factory=list)
@@ -100,12 +119,16 @@ class _Crew:
     _told_at: float = 0.0
     _shown_at: float = 0.0
     _idle_asks: int = 0
+    _failures_in_a_row: int = 0
     _done: bool = False
 
     def work(self) -> Steps[None]:
-        while not self._done:
+        while not self._done or self._running:
             yield from self._show()
-            if not self._waiting and len(self._running) < self.workers:
+            if self._waiting and (self._done or self._failures_in_a_row >= _WARY_FAILURES):
+                yield from self._tell()
+                yield from self._release_waiting()
+            if not (self._done or self._waiting) and len(self._running) < self.workers:
                 yield from self._ask()
             self._start()
             if self._running:
@@ -115,16 +138,22 @@ class _Crew:
             # Also with nothing to tell, which is how a cancel is noticed during long evaluations.
             if (self._untold and not self._waiting) or time.monotonic() - self._told_at >= _ROUND_SECONDS:
                 yield from self._tell()
+        if self._untold:
+            yield from self._tell()
+        yield from self._release_waiting()
 
     def _ask(self) -> Steps[None]:
         count = _MOST_TRIALS
-        if not self.objective.vectorized:
+        if not self.function.vectorized:
             # Dear trials are taken only for idle workers, so that none waits here while another client could run it.
             ahead = self.workers * int(_ROUND_SECONDS / max(self._usual_seconds, 1e-6))
-            count = min(self.workers - len(self._running) + ahead, count)
+            wary = self.callback or self._failures_in_a_row >= _WARY_FAILURES
+            count = min(self.workers - len(self._running) + (0 if wary else ahead), count)
         lease = self.lease_seconds or min(max(_LEAST_LEASE_SECONDS, 4 * self._longest_seconds), LONGEST_LEASE_SECONDS)
         wait = 0.0 if self._held else _LOOK_UP_SECONDS
-        answer = yield from routes.ask(self.session, self.job_id, count, lease_seconds=lease, wait_seconds=wait)
+        answer = yield from trial_routes.ask(
+            self.session, self.job_id, count, lease_seconds=lease, wait_seconds=wait, worker=self.label
+        )
         self._done = answer.done
         self._idle_asks = 0 if answer.trials or answer.done or self._held else self._idle_asks + 1
         if self._idle_asks == _IDLE_ASKS:
@@ -134,17 +163,21 @@ class _Crew:
             )
         trials = [trial for trial in answer.trials if trial.id not in self._held]  # ours, back after a lease ran out
         self._held.update(trial.id for trial in trials)
-        size = max(math.ceil(len(trials) / self.workers), 1) if self.objective.vectorized else 1
-        self._waiting.extend(trials[start : start + size] for start in range(0, len(trials), size))
+        self._waiting.extend(split_evenly(trials, self.workers if self.function.vectorized else len(trials)))
 
     def _start(self) -> None:
         while self._waiting and len(self._running) < self.workers:
-            trials = self._waiting.popleft()
-            points = [trial.x for trial in trials]
+            trials = self._waiting[0]
+            running = [RunningTrial(each.id, each.number, each.x, self._reporter(each)) for each in trials]
             if self.executor is None:
-                self._keep(trials, *_timed(self.objective, points))
+                self._keep(trials, *_timed(self.function, running))
+                self._waiting.popleft()
                 return
-            self._running[self.executor.submit(_timed, self.objective, points)] = trials
+            self._running[self.executor.submit(_timed, self.function, running)] = trials
+            self._waiting.popleft()
+
+    def _reporter(self, trial: Trial) -> Reporter | None:
+        return Reporter(self.session.detached(), self.job_id, trial.id) if self.function.takes_trial else None
 
     def _collect(self) -> BaseException | None:
         """Keep the values that have come. Returns what an evaluation raised, if one did."""
@@ -159,41 +192,54 @@ class _Crew:
             del self._running[future]
         return failure
 
-    def _keep(self, trials: list[Trial], outcomes: list[Outcome], seconds: float) -> None:
-        self._untold += [{"id": trial.id, **each._asdict()} for trial, each in zip(trials, outcomes, strict=True)]
+    def _keep(self, trials: list[Trial], observations: list[Observation], seconds: float) -> None:
+        for trial, observation in zip(trials, observations, strict=True):
+            self._untold.append({"id": trial.id, **observation.as_result()})
+            self._failures_in_a_row = self._failures_in_a_row + 1 if observation.status == "failed" else 0
         self._longest_seconds = max(self._longest_seconds, seconds)
         usual = self._usual_seconds
         self._usual_seconds = seconds if usual == math.inf else max(seconds, 0.8 * usual + 0.2 * seconds)
 
     def _tell(self) -> Steps[None]:
-        most = min(_MOST_NUMBERS_TOLD // (self.objective.constraint_count + 1), _MOST_TRIALS)
         while True:
-            results = self._untold[:most]
-            told = yield from routes.tell(self.session, self.job_id, results, patience=self._longest_seconds)
-            del self._untold[:most]
+            results = self._untold[: _fitting(self._untold)]
+            told = yield from trial_routes.tell(self.session, self.job_id, results, patience=self._longest_seconds)
+            del self._untold[: len(results)]
             self._held.difference_update(result["id"] for result in results)
             self._told_at, self._done = time.monotonic(), told.done
+            for result in results if self.callback else ():
+                yield from self._call_back(result["id"])
             if not self._untold:
                 return
+
+    def _call_back(self, trial_id: str) -> Steps[None]:
+        try:
+            trial = yield from trial_routes.trial(self.session, self.job_id, trial_id)
+        except NotFound:  # the job does not keep it
+            return
+        if self.callback and wants_to_stop(self.callback, trial):
+            self.callback, self._done = None, True
+            yield from routes.cancel(self.session, self.job_id)
+
+    def _release(self, ids: list[str]) -> Steps[None]:
+        if ids:
+            yield from trial_routes.release(self.session, self.job_id, ids)
+            self._held.difference_update(ids)
+
+    def _release_waiting(self) -> Steps[None]:
+        ids = [trial.id for trials in self._waiting for trial in trials]
+        self._waiting.clear()
+        yield from self._release(ids)
 
     def _show(self) -> Steps[None]:
         if self.on_progress and time.monotonic() - self._shown_at >= _ROUND_SECONDS:
             self.on_progress((yield from routes.get(self.session, self.job_id)))
             self._shown_at = time.monotonic()
 
-    def _finish_waiting(self) -> Steps[None]:
-        """Trials wait here only if they are cheap. Left undone, they would hold up other clients for a whole lease."""
-        deadline = time.monotonic() + _LOOK_UP_SECONDS
-        with contextlib.suppress(RuntimeError):  # Ctrl-C can break a pool of processes
-            while self._waiting and (left := deadline - time.monotonic()) > 0 and not self._collect():
-                self._start()
-                yield AwaitAny(list(self._running), left)
-
     def wind_down(self, cause: BaseException) -> Steps[None]:
-        """Save what has been paid for. What cannot be told goes into a note on the exception."""
+        """Save what has been paid for, and hand back the rest. What cannot be told is noted on the exception."""
+        self.callback = None
         try:
-            if self.executor and isinstance(cause, KeyboardInterrupt) and not self.objective.vectorized:
-                yield from self._finish_waiting()
             for future in self._running:
                 future.cancel()
             self._collect()
@@ -209,6 +255,9 @@ class _Crew:
                 else:
                     yield AwaitAny(list(self._running))
                     self._collect()
+            if reachable:
+                with contextlib.suppress(BfoError):
+                    yield from self._release(sorted(self._held))
         except KeyboardInterrupt as again:
             cause = again
             raise

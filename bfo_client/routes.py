@@ -1,6 +1,6 @@
-"""An operation for each route. The clients turn them into methods, with `session` as `self`."""
+"""An operation for each route but those of trials. The clients turn them into methods, with `session` as `self`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, Literal
 
 from bfo_client.documents import (
@@ -11,24 +11,23 @@ from bfo_client.documents import (
     Job,
     JobPage,
     Snapshot,
-    Told,
-    Trials,
 )
-from bfo_client.objective import number, numbers
 from bfo_client.session import Call, Session, exchange, fetch, once
 from bfo_client.steps import Emitting, Steps
 from bfo_client.tracking import EXPERIMENTS, JOBS, Ref
+from bfo_core.arguments import as_rows
 
 Fields = Mapping[str, Any]
-
-_PREPARING_SECONDS = 30.0  # the service holds an ask this long while a worker makes the next batch
 
 
 def submit(
     session: Session, /, request: Fields | None = None, *, idempotency_key: str | None = None, **fields: Any
 ) -> Steps[Job]:
     """Start a job from a request, from keyword fields, or from both: then the keywords win."""
-    return JOBS.create(session, {**(request or {}), **fields}, idempotency_key)
+    body = {**(request or {}), **fields}
+    if "known_results" in body:
+        body["known_results"] = as_rows(body["known_results"])
+    return JOBS.create(session, body, idempotency_key)
 
 
 def get(session: Session, job: Ref) -> Steps[Job]:
@@ -91,32 +90,6 @@ def resume(
 def delete(session: Session, job: Ref) -> Steps[None]:
     """Stop the job and erase it."""
     return JOBS.delete(session, job)
-
-
-def ask(
-    session: Session, job: Ref, count: int = 1, *, lease_seconds: float = 300.0, wait_seconds: float = 0.0
-) -> Steps[Trials]:
-    """Up to `count` points to evaluate. While all are out with others, wait up to `wait_seconds` for more."""
-    body = {"count": count, "lease_seconds": lease_seconds, "wait_seconds": wait_seconds}
-    call = Call("POST", JOBS.path(job, "/ask"), body, headers=once(None))
-    call.held_seconds = max(wait_seconds, _PREPARING_SECONDS)
-    return Trials((yield from fetch(session, call, "trials")))
-
-
-def tell(session: Session, job: Ref, results: Iterable[Fields] | Fields, *, patience: float = 0.0) -> Steps[Told]:
-    """Report `[{"id", "value", "constraints"}, …]` or `{id: value}`. None, NaN and infinities are failed evaluations.
-
-    `patience` adds seconds to the client's retries, for values that were dear.
-    """
-    if isinstance(results, Mapping):
-        results = [results] if "id" in results else [{"id": name, "value": value} for name, value in results.items()]
-    readers = {"value": number, "constraints": numbers}
-    listed = [
-        {name: readers[name](given) if name in readers else given for name, given in result.items()}
-        for result in results
-    ]
-    call = Call("POST", JOBS.path(job, "/tell"), {"results": listed}, extra_patience=patience)
-    return Told((yield from fetch(session, call, "accepted")))
 
 
 def _catalog(session: Session, name: str) -> Steps[list[Document]]:

@@ -18,11 +18,11 @@ import httpx
 
 from bfo_client.errors import BfoError, Busy, NotFound, UnexpectedAnswer, Unreachable, api_error, invalid
 from bfo_client.steps import Pause, Send, Steps
+from bfo_core.backoff import Backoff
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 
-_FIRST_DELAY_SECONDS = 0.1
-_LONGEST_DELAY_SECONDS = 2.0
+_BACKOFF = Backoff(0.1, 2.0)
 _CONNECT_SECONDS = 5.0
 
 
@@ -70,6 +70,12 @@ class Session:
         # A proxy would reach its own loopback, not ours.
         self._http_options: dict[str, Any] = {"verify": verify, "trust_env": not _is_this_machine(self._base.host)}
         self._http_options["limits"] = httpx.Limits(max_connections=None)  # each wait and watch holds one
+
+    def detached(self) -> "Session":
+        """The same address and key, with no connections and no patience, for another thread or process."""
+        copy = Session.__new__(Session)
+        vars(copy).update({name: value for name, value in vars(self).items() if name != "_http"}, retry_seconds=0.0)
+        return copy
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.url!r})"
@@ -130,7 +136,7 @@ def _request(session: Session, call: Call) -> httpx.Request:
 
 def exchange(session: Session, call: Call) -> Steps[httpx.Response]:
     """Send until the answer is a success or a lasting refusal. Every route is safe to repeat, some through `once`."""
-    request, delay = _request(session, call), _FIRST_DELAY_SECONDS
+    request, failures = _request(session, call), 0
     failing_since: float | None = None
     while True:
         error: BfoError
@@ -155,8 +161,8 @@ def exchange(session: Session, call: Call) -> Steps[httpx.Response]:
         asked = getattr(error, "retry_after", None) or 0.0
         if asked >= left:
             raise error
-        yield Pause(max(asked, min(delay * random.uniform(0.5, 1), left)))
-        delay = min(2 * delay, _LONGEST_DELAY_SECONDS)
+        failures += 1
+        yield Pause(max(asked, min(_BACKOFF.delay(failures) * random.uniform(0.5, 1), left)))
 
 
 def fetch(session: Session, call: Call, member: str) -> Steps[dict[str, Any]]:

@@ -22,16 +22,20 @@ _RECONNECT_SECONDS = 0.25
 _PAGE_SIZE = 200
 
 
+def path_part(ref: Ref) -> str:
+    given: str = (ref if isinstance(ref, str) else ref["id"]).strip()
+    if not re.fullmatch(r"[0-9A-Za-z_-]{1,200}", given):  # anything else could name another route
+        raise api_error(404, {"code": "not_found", "detail": f"{given[:60]!r} is not an id"})
+    return given
+
+
 @dataclass(frozen=True)
 class Collection(Generic[Kind]):
     name: str
     kind: type[Kind]
 
     def path(self, ref: Ref, tail: str = "") -> str:
-        given = (ref if isinstance(ref, str) else ref["id"]).strip()
-        if not re.fullmatch(r"[0-9A-Za-z_-]{1,200}", given):  # anything else could name another route
-            raise api_error(404, {"code": "not_found", "detail": f"{given[:60]!r} is not an id"})
-        return f"/v1/{self.name}/{given}{tail}"
+        return f"/v1/{self.name}/{path_part(ref)}{tail}"
 
     def call(self, session: Session, call: Call) -> Steps[Kind]:
         return self.kind((yield from fetch(session, call, "status")))

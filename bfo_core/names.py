@@ -21,7 +21,7 @@ def quote(value: object) -> str:
     return text if len(text) <= _LONGEST_QUOTE else text[: _LONGEST_QUOTE - 1] + "…"
 
 
-def _folded(name: str) -> str:
+def folded(name: str) -> str:
     return _SEPARATORS.sub("", name).casefold()
 
 
@@ -29,15 +29,15 @@ def match(name: str, known: Collection[str]) -> str | None:
     """The known name that `name` spells, if there is one."""
     if name in known:
         return name
-    folded = _folded(name)
-    return next((candidate for candidate in known if _folded(candidate) == folded), None)
+    wanted = folded(name)
+    return next((candidate for candidate in known if folded(candidate) == wanted), None)
 
 
 def unknown(kind: str, name: object, known: Collection[str]) -> str:
     """The message for a name that is not known, with the nearest one that is."""
     message = f"unknown {kind} {quote(name)}."
-    by_folded = {_folded(candidate): candidate for candidate in known}
-    nearest = difflib.get_close_matches(_folded(str(name)[:_LONGEST_QUOTE]), by_folded, n=1, cutoff=0.5)
+    by_folded = {folded(candidate): candidate for candidate in known}
+    nearest = difflib.get_close_matches(folded(str(name)[:_LONGEST_QUOTE]), by_folded, n=1, cutoff=0.5)
     if nearest:
         return f"{message} Did you mean {by_folded[nearest[0]]!r}?"
     if not known:

@@ -3,16 +3,19 @@
 import importlib
 from typing import TYPE_CHECKING
 
-from bfo_engine.errors import CheckpointError, EngineError, InvalidRequest, ObjectiveError
+from bfo_core.errors import CheckpointError, EngineError, InvalidRequest, ObjectiveError
 
 if TYPE_CHECKING:
     from bfo_engine.local import Result, minimize
+    from bfo_engine.optimizer import Optimizer
 
-__all__ = ["CheckpointError", "EngineError", "InvalidRequest", "ObjectiveError", "Result", "minimize"]
+__all__ = ["CheckpointError", "EngineError", "InvalidRequest", "ObjectiveError", "Optimizer", "Result", "minimize"]
+
+_MODULES = {"Optimizer": "optimizer", "Result": "local", "minimize": "local"}
 
 
 def __getattr__(name: str) -> object:
     # Loaded on first use, so that a command which needs only the errors or the limits does not wait for numba.
-    if name in ("Result", "minimize"):
-        return getattr(importlib.import_module("bfo_engine.local"), name)
+    if name in _MODULES:
+        return getattr(importlib.import_module(f"bfo_engine.{_MODULES[name]}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -58,8 +58,10 @@ class Search:
     rng: np.random.Generator
     space: Space  # for rules that depend on the user's units: `widths`, `origin`, `levels`, `categorical`
     dimension: int  # of the unit cube: fixed variables are left out
-    known_positions: Floats  # the user's initial points, already evaluated, best first
+    known_positions: Floats  # the user's initial points, already evaluated, and known results; best first
     known_costs: Floats
+    known_results: int = 0  # how many of them are known results
+    constrained: bool = False  # so `values` are given
     budget: int = 0  # the evaluations to plan for; 0 when only a count of loops bounds the run
     used: int = 0
     progress: float = 0.0  # from 0 to 1, for schedules: the share of the budget or of the loops, whichever is greater
@@ -88,6 +90,8 @@ class Variant(Generic[_Parameters, _State]):
     start: Callable[[_Parameters, Search], Steps[_State]]
     iterate: Callable[[_Parameters, _State, Search], Steps[None]]  # yields at least once
     share_done: Callable[[_Parameters, _State], float] = _endless  # of its own loops; at 1 the run is completed
+    # Takes in a trial that it did not ask for, between two iterations. A paper's variant has no rule for that.
+    adopt: Callable[[_State, Floats, float], None] | None = None
     crosses_plateaus: bool = False  # it copes with discrete variables by itself, so the driver need not nudge them
     baseline: bool = False
 

@@ -5,23 +5,55 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from bfo_engine.errors import InvalidRequest
-from bfo_engine.run.driver import Best, Run
-from bfo_jobs.endings import error_json, failure_of, progress_fields
-from bfo_jobs.models.errors import JobFailure
-from bfo_jobs.models.jobs import document
+from bfo_core.errors import InvalidRequest
+from bfo_core.observation import Observation
+from bfo_engine.run.endings import JobFailure
+from bfo_engine.run.trial import Trial, iso_time, now_ms
+from bfo_engine.run.trial_run import TrialRun
 from bfo_jobs.models.requests import CallbackObjective, ExternalObjective, JobRequest
-from bfo_jobs.outgoing.callback import Callback
-from bfo_jobs.outgoing.calling import Backoff, Calling, Oversight
-from bfo_jobs.replies import Replies, Reply, Tally
+from bfo_jobs.outgoing.callback import Callback, nobody_to_tell
+from bfo_jobs.outgoing.evaluating import CallbackEvaluation, Supervision
+from bfo_jobs.outgoing.retries import Retries
 from bfo_jobs.settings import Settings
 from bfo_jobs.store.layout import id_of, new_ref
-from bfo_jobs.submission import planned_fields
-from bfo_jobs.text.json_text import encode
+from bfo_jobs.submission import check_addresses
 
 Progress = Callable[[dict[str, Any]], None]
 
 _REPORT_SECONDS = 0.25
+
+
+class _TrialsInMemory:
+    """`AskAndTell`, for a `TrialRun`."""
+
+    def __init__(self, trials: TrialRun, on_results: Callable[[], None]) -> None:
+        self._trials, self._on_results = trials, on_results
+
+    @property
+    def done(self) -> bool:
+        return self._trials.done
+
+    def running(self) -> list[Trial]:
+        return self._trials.running()
+
+    def trade(self, results: list[tuple[Trial, Observation]], count: int) -> list[Trial]:
+        if self._trials.tell(results):
+            self._on_results()
+        return self._trials.ask(count)
+
+    def start_again(self, trials: list[Trial]) -> None:
+        for trial in trials:
+            trial.start()
+
+    def note_error(self, trials: list[Trial], error: str) -> None:
+        for trial in trials:
+            trial.observation = Observation.failure(error)
+
+    def accept(self, trials: list[Trial]) -> None:
+        raise nobody_to_tell()
+
+    def seconds_to_tell(self, trial: Trial) -> float:
+        return 0.0
 
 
 class LocalJob:
@@ -35,76 +67,67 @@ class LocalJob:
             raise InvalidRequest.at("/webhook", "only the service delivers webhooks; submit the job, or leave it out")
         # The caller is a user of this machine, whatever address a service on it is set to listen on.
         self._settings = settings.model_copy(update={"host": "127.0.0.1", "api_keys": ()})
-        self._ref = new_ref("job")
-        self.run = Run(request.plan(settings.limits))
-        self._fields = planned_fields(self.run.plan, self._settings)
-        self._fields |= {"ref": self._ref, "status": "running", "created_at": _now(), "started_at": _now()}
-        self._cancelled = False
-        self._replied = Tally(0, 0, None)  # of a callback, whose replies the run takes only in order
+        check_addresses(request.urls(), self._settings)
+        self.trials = TrialRun(request.plan(settings.limits))
+        self._id, self._started_at = id_of(new_ref("job")), iso_time(now_ms())
+        self._abandoned = False
 
-    def cancel(self) -> None:
-        """Make `finish` return within a moment, with the best so far. Safe in a signal handler or another thread."""
-        self._cancelled = True
+    def cancel(self, *, at_once: bool = False) -> None:
+        """Make `finish` return with the best so far. Calls in flight get a while to end, unless it is `at_once`.
+
+        Safe in a signal handler or another thread.
+        """
+        self.trials.cancelled = True
+        self._abandoned |= at_once
 
     def finish(self, on_progress: Progress = lambda job: None) -> dict[str, Any]:
         """Run to the end, or to `cancel`. Returns the job as the service would show it."""
-        run = self.run
-        try:
-            for_a_while = self._stepper(on_progress)
-            while run.stop_reason is None and not self._cancelled:
-                for_a_while()
-                on_progress(self._document())
-            if failure := failure_of(run):
-                raise failure
-            cancelled = {"status": "cancelled", "stop_reason": "cancelled"}
-            self._fields |= {"status": "succeeded"} if run.stop_reason else cancelled
-        except JobFailure as failure:
-            self._fields |= {"status": "failed", "error": error_json(failure)}
-        self._fields["finished_at"] = _now()
+        trials, objective = self.trials, self.trials.plan.objective
+        if isinstance(objective, CallbackObjective):
+            try:
+                self._call(objective, on_progress)
+            except JobFailure as failure:
+                trials.release(trials.running())
+                trials.fail(failure)
+        else:
+            evaluate = trials.plan.evaluator()
+            while not trials.done:
+                trials.advance(evaluate, _REPORT_SECONDS)
+                on_progress(trials.summary())
         return self._document()
 
-    def _stepper(self, on_progress: Progress) -> Callable[[], None]:
-        run, objective = self.run, self.run.plan.objective
-        if not isinstance(objective, CallbackObjective):
-            evaluate = run.plan.evaluator()
-            return lambda: run.advance(evaluate, _REPORT_SECONDS)
-        callback = Callback(objective, id_of(self._ref), self._settings.max_reply_bytes)
-        replies, backoff, reported_at = Replies(run, {}), Backoff(), time.monotonic()
+    def _call(self, objective: CallbackObjective, on_progress: Progress) -> None:
+        trials, reported_at = self.trials, 0.0
 
-        def count(first: int, group: list[Reply], tally: Tally) -> None:
+        def report() -> None:
             nonlocal reported_at
-            evaluations, failures, best = self._replied
-            best = self._better(best, tally.best)
-            self._replied = Tally(evaluations + tally.evaluations, failures + tally.failures, best)
-            if time.monotonic() - reported_at >= _REPORT_SECONDS:  # calls in flight can stretch a step for hours
+            if time.monotonic() - reported_at >= _REPORT_SECONDS:
                 reported_at = time.monotonic()
-                on_progress(self._document())
+                on_progress(trials.summary())
 
-        def call() -> None:
-            nonlocal backoff
-            oversight = Oversight(on_replies=count, abandoned=lambda: self._cancelled)
-            calling = Calling(run, replies, callback, self._settings.address_policy, backoff, oversight)
-            calling.advance(_REPORT_SECONDS)
-            backoff = calling.backoff
-            while calling.delay and not self._cancelled:
-                time.sleep(min(calling.delay, _REPORT_SECONDS))
-
-        return call
-
-    def _better(self, *candidates: Best | None) -> Best | None:
-        sign = self.run.plan.sign
-        return min(filter(None, candidates), key=lambda best: (best.violation, sign * best.value), default=None)
+        callback, retries = Callback(objective, self._id, self._settings.max_reply_bytes), Retries(objective)
+        owner = Supervision(cancelled=lambda: trials.cancelled, abandoned=lambda: self._abandoned)
+        source, policy = _TrialsInMemory(trials, report), self._settings.address_policy
+        while not trials.done:
+            wait = CallbackEvaluation(source, callback, policy, retries, owner).advance(60, trials.run.seconds_left)
+            time.sleep(min(wait.seconds, _REPORT_SECONDS) if wait else 0)
+        if not trials.cancelled and (failure := retries.never_worked()):
+            raise failure
 
     def _document(self) -> dict[str, Any]:
-        run, replied = self.run, self._replied
-        fields = progress_fields(run) | self._fields
-        fields["evaluations"] = max(run.evaluations, replied.evaluations)
-        fields["failures"] = max(run.failed_evaluations, replied.failures)
-        if best := self._better(run.best, replied.best):
-            fields |= {"best_value": best.value, "best_violation": best.violation, "best_x": encode(best.x)}
-        job: dict[str, Any] = json.loads(document({name: str(value).encode() for name, value in fields.items()}))
-        return job
-
-
-def _now() -> int:
-    return int(time.time() * 1000)
+        request = self.trials.plan.request
+        assert isinstance(request, JobRequest)
+        return {
+            "id": self._id,
+            "name": request.name,
+            "variant": request.variant,
+            **self.trials.summary(),
+            "trial_counts": self.trials.trial_counts(),
+            "resumed_from": None,
+            "webhook": None,
+            "created_at": self._started_at,
+            "started_at": self._started_at,
+            "finished_at": iso_time(now_ms()),
+            "expires_at": None,
+            "request": json.loads(request.shown()),
+        }

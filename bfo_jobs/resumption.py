@@ -3,7 +3,7 @@
 from typing import Any
 
 from bfo_core import names
-from bfo_engine.errors import InvalidRequest
+from bfo_core.errors import InvalidRequest
 from bfo_engine.planning.plan import Plan
 from bfo_engine.planning.request import Stop
 from bfo_jobs.addresses import parse_url
@@ -12,7 +12,14 @@ from bfo_jobs.settings import Settings
 from bfo_jobs.store.layout import NewFields, Record, id_of, whole_request
 from bfo_jobs.submission import planned_fields
 
-NEEDED = ("request", "secret_request", "seconds", "journal_end")  # of the old record, besides what is shown
+NEEDED = (
+    "request",
+    "secret_request",
+    "seconds",
+    "told_through",
+    "known",
+    "repeat_from",
+)  # of the old record, besides what is shown
 
 
 def resumed_fields(old: Record, body: object, settings: Settings) -> NewFields:
@@ -46,7 +53,9 @@ def _changed_callback(old: object, change: dict[str, Any]) -> CallbackObjective:
 def _check_room(plan: Plan, old: Record, old_stop: Stop) -> None:
     """Refuse a rule that is met already, since the new job would end without an evaluation."""
     stop, seconds = plan.stop, float(old.get("seconds", 0))
-    used = max(int(old["evaluations"]), int(old.get("journal_end", 0)))
+    used = int(old["evaluations"]) - (int(old["failures"]) if "repeat_from" in old else 0)
+    if plan.most_evaluations < int(old["budget"]):  # a lower one must still cover the results that came out of order
+        used = max(used, int(old.get("told_through", 0)) - int(old.get("known", 0)))
     if plan.most_evaluations <= used:
         detail = f"is {plan.most_evaluations:,}, and the job has used {used:,}; it counts those too, so raise it"
         raise InvalidRequest.at("/stop/max_evaluations", detail)

@@ -91,6 +91,7 @@ class Settings(BaseSettings):
     max_population: _Count = _LIMITS.population
     max_colony_size: _Count = _LIMITS.colony_size
     max_evaluations: _Count = _LIMITS.evaluations
+    max_trials: _Count = _LIMITS.trials
     max_formula_length: _Count = _LIMITS.formula_length
     max_formula_depth: _Count = Field(default=_LIMITS.formula_depth, le=_LIMITS.formula_depth)
     max_experiment_runs: _Count = 100_000
@@ -124,6 +125,7 @@ class Settings(BaseSettings):
             population=self.max_population,
             colony_size=self.max_colony_size,
             evaluations=self.max_evaluations,
+            trials=self.max_trials,
             formula_length=self.max_formula_length,
             formula_depth=self.max_formula_depth,
         )

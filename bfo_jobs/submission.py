@@ -2,10 +2,13 @@
 
 import sys
 from collections.abc import Iterable
+from typing import Any
 
-from bfo_engine.errors import InvalidRequest
+from bfo_core.errors import InvalidRequest
+from bfo_core.outputs import were_cut
 from bfo_engine.planning.plan import Plan
 from bfo_engine.problem.limits import Limits
+from bfo_engine.run.trial import known_trials
 from bfo_jobs.addresses import AddressRefused, parse_url
 from bfo_jobs.experiments.design import Design, make_design
 from bfo_jobs.models.jobs import Delivery
@@ -13,9 +16,11 @@ from bfo_jobs.models.requests import CallbackObjective, ExternalObjective, JobRe
 from bfo_jobs.queue import COMPUTE_QUEUE, WAIT_QUEUE
 from bfo_jobs.settings import Settings
 from bfo_jobs.store.layout import Context, NewFields, Record, whole_request
+from bfo_jobs.store.trials import new_entries
+from bfo_jobs.text.json_text import encode
 
 
-def _check_urls(urls: Iterable[tuple[str, str]], settings: Settings) -> None:
+def check_addresses(urls: Iterable[tuple[str, str]], settings: Settings) -> None:
     for pointer, url in urls:
         try:
             settings.address_policy.check_host(parse_url(url).raw_host.decode())
@@ -39,10 +44,8 @@ def _shared_fields(shown: str, whole: str | None, name: str | None, settings: Se
 def planned_fields(plan: Plan, settings: Settings) -> NewFields:
     request = plan.request
     assert isinstance(request, JobRequest)
-    objective, webhook = request.objective, request.webhook
-    urls = [("/objective/url", objective.url)] if isinstance(objective, CallbackObjective) else []
-    urls += [("/webhook/url", webhook.url)] if webhook else []
-    _check_urls(urls, settings)
+    objective, webhook, urls = request.objective, request.webhook, request.urls()
+    check_addresses(urls, settings)
     fields = _shared_fields(request.shown(), request.model_dump_json() if urls else None, request.name, settings)
     fields |= {
         "variant": request.variant,
@@ -51,23 +54,30 @@ def planned_fields(plan: Plan, settings: Settings) -> NewFields:
         "budget": plan.most_evaluations,
         "queue": WAIT_QUEUE if isinstance(objective, CallbackObjective | ExternalObjective) else COMPUTE_QUEUE,
     }
-    if isinstance(objective, ExternalObjective):
-        fields |= {"external": 1, "constraint_count": objective.constraint_count}
+    if isinstance(objective, CallbackObjective | ExternalObjective):
+        fields |= {objective.type: 1, "constraint_count": objective.constraint_count}
+        fields |= {"formulas": 1} if plan.constraints else {}
+    if len(plan.known):
+        fields["known"] = len(plan.known)
+        fields |= {"outputs_cut": 1} if any(were_cut(each.outputs) for each in plan.known.observations) else {}
+    if plan.warnings:
+        fields["warnings"] = encode(plan.warnings)
     if webhook:
         fields["delivery"] = Delivery().model_dump_json()
     return fields
 
 
-def job_fields(body: object, settings: Settings) -> NewFields:
-    """Raises `InvalidRequest`."""
-    return planned_fields(JobRequest.parse(body).plan(settings.limits), settings)
+def new_job(body: object, settings: Settings) -> tuple[NewFields, list[Any]]:
+    """Its fields, and its first trials as the store takes them. Raises `InvalidRequest`."""
+    plan = JobRequest.parse(body).plan(settings.limits)
+    return planned_fields(plan, settings), new_entries(known_trials(plan), plan.sign)
 
 
 def experiment_fields(body: object, settings: Settings) -> NewFields:
     """Raises `InvalidRequest`."""
     design = make_design(body, settings.limits, settings.max_experiment_runs)
     request, urls = design.request, design.callback_urls()
-    _check_urls(urls, settings)
+    check_addresses(urls, settings)
     fields = _shared_fields(design.shown(), request.model_dump_json() if urls else None, request.name, settings)
     # With a callback, runs go one at a time, or it would get more calls at once than its `concurrency`.
     queue, most_lanes = (WAIT_QUEUE, 1) if urls else (COMPUTE_QUEUE, design.total)

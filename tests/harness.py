@@ -134,6 +134,19 @@ class Api(httpx.Client):
     def history(self, job_id):
         return self.get(f"/v1/jobs/{job_id}/history").raise_for_status().json()["points"]
 
+    def trials(self, job_id, **query):
+        exported = self.get(f"/v1/jobs/{job_id}/trials", params={"format": "jsonl", **query}).raise_for_status()
+        return [json.loads(line) for line in exported.content.splitlines()]
+
+    def ask(self, job_id, headers=None, **body):
+        return self.post(f"/v1/jobs/{job_id}/ask", json=body, headers=headers).raise_for_status().json()["trials"]
+
+    def tell(self, job_id, *results):
+        return self.post(f"/v1/jobs/{job_id}/tell", json={"results": results})
+
+    def resume(self, job_id, **body):
+        return self.post(f"/v1/jobs/{job_id}/resume", json=body).raise_for_status().json()["id"]
+
     def job_when(self, job_id, condition):
         """Polls through outages too."""
 

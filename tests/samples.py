@@ -4,19 +4,30 @@ from bfo_engine import minimize
 from tests.harness import bowl
 
 
+def essence(trials):
+    """What is the same of a run's trials, whoever evaluated them and when."""
+    return [[trial[name] for name in ("number", "x", "status", "value", "constraints", "origin")] for trial in trials]
+
+
 def outcome(api, job):
     """What must be the same however a job was run."""
     assert job["status"] == "succeeded", job
-    return job["best"]["value"], job["best"]["x"], job["evaluations"], api.history(job["id"])
+    best = job["best"]
+    return best["value"], best["x"], job["evaluations"], api.history(job["id"]), essence(api.trials(job["id"]))
 
 
-def undisturbed(request):
-    """The `outcome` of a request, from `minimize`. A callback or an external objective is taken to be `bowl`."""
+def undisturbed(request, function=bowl):
+    """The `outcome` of a request, from `minimize`. A callback or an external objective is taken to be `function`."""
     fields = dict(request)
     objective, stop = fields.pop("objective"), fields.pop("stop", {})
-    fun = objective["name"] if objective["type"] == "benchmark" else lambda x: bowl(x.tolist())
+    fun = objective["name"] if objective["type"] == "benchmark" else lambda x: function(x.tolist())
     result = minimize(fun, **fields, **stop)
-    return result.fun, result.x.tolist(), result.nfev, result.history
+    return result.fun, result.x.tolist(), result.nfev, result.history, essence(result.trials)
+
+
+def half_bowl(x):
+    """It fails in half of the box."""
+    return None if x[0] < 0 else bowl(x)
 
 
 def benchmark(name="rastrigin", evaluations=500, **fields):

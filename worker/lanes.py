@@ -8,13 +8,13 @@ import time
 from collections import Counter
 
 from bfo_engine.planning.plan import Plan
-from bfo_jobs.endings import error_json
+from bfo_engine.run.endings import JobFailure
 from bfo_jobs.experiments.design import Design
 from bfo_jobs.experiments.outcome import Outcome
-from bfo_jobs.models.errors import JobFailure
 from bfo_jobs.store.layout import id_of
 from bfo_jobs.store.work import Commit, Work
 from bfo_jobs.submission import stored_design
+from bfo_jobs.text.json_text import encode
 from worker.lease import Lease
 from worker.runs import RunSlice
 
@@ -33,15 +33,15 @@ def _plan(lease: Lease, ref: str, index: int) -> Plan:
 def run_lane(lease: Lease) -> None:
     claim = lease.claim
     deadline = time.monotonic() + lease.worker.settings.slice_seconds
-    record, journal, parent = claim.record, claim.journal, claim.record["parent"].decode()
+    record, parent = claim.record, claim.record["parent"].decode()
     index: int | None = int(record["run"])
     while index is not None:
-        piece = RunSlice(lease, f"{id_of(parent)}-{index}", record, journal, Counter())
+        piece = RunSlice(lease, f"{id_of(parent)}-{index}", record, Counter())
         piece.advance(functools.partial(_plan, lease, parent, index), deadline - time.monotonic())
         if not piece.ended:
             lease.commit(piece.commit())
             return
-        index, record, journal = _keep_outcome(lease, index, piece), {}, {}
+        index, record = _keep_outcome(lease, index, piece), {}
         if index is not None and time.monotonic() >= deadline:
             lease.commit(Commit("ready"))
             return
@@ -51,7 +51,7 @@ def _keep_outcome(lease: Lease, index: int, piece: RunSlice) -> int | None:
     run, error = piece.run, None
     outcome = Outcome.of(run) if run and not piece.failure else Outcome.failure(str(piece.failure))
     if outcome.error:
-        error = error_json(JobFailure("runs_failed", f"every run failed, the last with: {outcome.error}"))
+        error = encode(JobFailure("runs_failed", f"every run failed, the last with: {outcome.error}").document())
     evaluations = run.evaluations if run else 0
     next_run = lease.worker.work.next_run
     return lease.patiently(lambda: next_run(lease.claim, index, outcome.pack(), evaluations, error, piece.counters))

@@ -35,7 +35,8 @@ class Lease:
 
     def __init__(self, worker: WorkerState, claim: Claim) -> None:
         self.worker, self.claim = worker, claim
-        self.lost = False
+        self.claimed_at = time.monotonic()
+        self.lost = self.gone = False  # gone: the record is deleted
         self._released = threading.Event()
 
     def __enter__(self) -> "Lease":
@@ -47,11 +48,12 @@ class Lease:
 
     def _renew(self) -> None:
         # At least once a second, since this is also how a cancel reaches a slice that waits on a callback.
-        while not (self.lost or self._released.wait(min(self.worker.settings.lease_seconds / 5, 1.0))):
+        while not (self.gone or self._released.wait(min(self.worker.settings.lease_seconds / 5, 1.0))):
             try:
-                self.lost = not self.worker.work.renew(self.claim)
+                state = self.worker.work.renew(self.claim)
             except StoreError:
                 continue
+            self.lost, self.gone = state != "renewed", state == "gone"
 
     def patiently(self, write: Callable[[], _Result]) -> _Result:
         """Try a write until the store is back. What it holds may have cost the user an hour."""

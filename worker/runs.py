@@ -1,51 +1,57 @@
 """One slice of one run: restore it, advance it by its kind of objective, and say what to store."""
 
-import json
 import logging
 import math
+import time
 from collections import Counter
-from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass
+from collections.abc import Callable
+from dataclasses import dataclass
 
-from bfo_engine.errors import CheckpointError, InvalidRequest
+from bfo_core.errors import CheckpointError, InvalidRequest
 from bfo_engine.planning.plan import Plan
+from bfo_engine.problem.ranking import rank_key
+from bfo_engine.run.blocks import Blocks
 from bfo_engine.run.driver import Checkpoint, Run
+from bfo_engine.run.endings import JobFailure, nothing_found
+from bfo_engine.run.retention import Retention
 from bfo_jobs import metrics
-from bfo_jobs.endings import failure_of, progress_fields
-from bfo_jobs.models.errors import JobFailure
 from bfo_jobs.models.requests import CallbackObjective, ExternalObjective
 from bfo_jobs.outgoing.callback import Callback
-from bfo_jobs.outgoing.calling import Backoff, Calling, Oversight
-from bfo_jobs.replies import Replies, Reply, Tally, mark
-from bfo_jobs.store.layout import Record, trial_number
+from bfo_jobs.outgoing.evaluating import CallbackEvaluation, Supervision
+from bfo_jobs.outgoing.retries import Retries
+from bfo_jobs.store.layout import Record
 from bfo_jobs.store.scripts import StoreError
+from bfo_jobs.store.trials import new_entries, stored_count
 from bfo_jobs.store.work import MOST_CRASHES, Commit
 from bfo_jobs.text.json_text import encode
 from worker.lease import Lease
+from worker.stored_trials import StoredTrials
+
+_MOST_COORDINATES_A_COMMIT = 50_000  # of a benchmark's or a formula's trials, so that Redis is never held for long
+_MOST_TRIALS_A_COMMIT = 2000
 
 _log = logging.getLogger(__name__)
 
 
 @dataclass
 class RunSlice:
-    """`record` and `journal` are what the store holds of the run so far."""
+    """`record` is what the store holds of the run so far."""
 
     lease: Lease
     job_id: str
     record: Record
-    journal: Mapping[int, bytes]
     counters: Counter[str]
     run: Run | None = None
+    stop_reason: str | None = None
     failure: JobFailure | None = None
 
     def __post_init__(self) -> None:
         self._commit = Commit("ready", metrics=self.counters)
-        self._replies: Replies | None = None
-        self._has_best = "best_value" in self.record  # perhaps from a reply that the run has yet to take
+        self._trials: StoredTrials | None = None
 
     @property
     def ended(self) -> bool:
-        return bool(self.failure or (self.run and self.run.stop_reason))
+        return bool(self.failure or self.stop_reason)
 
     def advance(self, plan: Callable[[], Plan], seconds: float) -> None:
         """Whatever goes wrong becomes `failure`, except with the store: then the slice is left to the sweeper."""
@@ -53,14 +59,13 @@ class RunSlice:
             if int(self.record.get("crashes", 0)) >= MOST_CRASHES:
                 message = f"its worker died {MOST_CRASHES} times at the same place, perhaps for lack of memory"
                 raise JobFailure("worker_crashed", message)
-            run = self._advance(plan(), seconds)
-            self.failure = None if self._has_best else failure_of(run)
+            self._advance(plan(), seconds)
         except JobFailure as failure:
             self.failure = failure
         except InvalidRequest as error:
             self.failure = JobFailure("invalid_request", f"this worker cannot run the request: {error}")
         except CheckpointError as error:
-            self.failure = JobFailure("checkpoint_unreadable", str(error))
+            self.run, self.failure = None, JobFailure("checkpoint_unreadable", str(error))
         except StoreError:
             raise
         except Exception as error:  # noqa: BLE001  (a bug must end the job, not leave it running)
@@ -68,65 +73,82 @@ class RunSlice:
             self.run = None  # it may be half way through a step, so the last checkpoint stays
             self.failure = JobFailure("internal_error", f"{type(error).__name__} in the worker; see its log")
 
-    def _advance(self, plan: Plan, seconds: float) -> Run:
-        stored = Checkpoint(*(self.record.get(part, b"") for part in Checkpoint._fields))
-        run = self.run = Run(plan, stored if stored.state else None)
-        if isinstance(plan.objective, CallbackObjective):
-            self._call(run, plan.objective, seconds)
-        elif isinstance(plan.objective, ExternalObjective):
-            self._hand_out(run)
-        else:
-            run.advance(plan.evaluator(), seconds)
-        return run
-
-    def _call(self, run: Run, objective: CallbackObjective, seconds: float) -> None:
-        lease, context = self.lease, self.lease.claim.context
-
-        def keep(first: int, replies: list[Reply], tally: Tally) -> None:
-            self._has_best |= tally.best is not None
-            if not lease.patiently(lambda: lease.worker.work.journal(lease.claim, first, replies, tally)):
-                lease.lost = True
-
-        oversight = Oversight(
-            on_replies=keep,
-            on_call=lambda seconds, succeeded: metrics.count_call(self.counters, seconds, succeeded),
-            winding_down=lambda: lease.worker.ends_at is not None,
-            abandoned=lambda: lease.lost or lease.worker.over,
-        )
-        self._replies = Replies(run, self.journal)
-        callback = Callback(objective, self.job_id, context.most_reply_bytes)
-        backoff = Backoff(**json.loads(self.record.get("backoff", "{}")))
-        calling = Calling(run, self._replies, callback, context.policy, backoff, oversight)
-        calling.advance(seconds)
-        self._commit.fields["backoff"] = encode(asdict(calling.backoff))
-        if calling.delay:
-            self._commit.next, self._commit.delay_seconds = "waiting", calling.delay
-
-    def _hand_out(self, run: Run) -> None:
-        replies = self._replies = Replies(run, self.journal)
-        batch_end = run.evaluations + len(run.ask())
-        replies.feed()
+    def _advance(self, plan: Plan, seconds: float) -> None:
+        run = self.run = Run(plan, Checkpoint.of(self.record))
+        objective = plan.objective
+        if not isinstance(objective, CallbackObjective | ExternalObjective):
+            self._compute(run, seconds)
+            return
+        trials = self._trials = StoredTrials(self.lease, run, self.record, getattr(objective, "timeout_seconds", 0))
         if parked_at := self.record.get("parked_at"):
             run.spend((self.lease.claim.now_ms - int(parked_at)) / 1000)
-        points = run.ask()
-        if not len(points):
-            return
-        commit = self._commit
-        commit.next, commit.trials = "idle", {}
-        commit.new_batch = run.evaluations >= batch_end or run.restarts > int(self.record.get("restarts", 0))
-        commit.delay_seconds = run.seconds_left if math.isfinite(run.seconds_left) else None
-        described = zip(points, run.plan.space.present(points), run.plan.violations(points).tolist(), strict=True)
-        for index, (point, presented, violation) in enumerate(described, run.evaluations):
-            if index not in replies:
-                trial = {"mark": str(mark(point)), "x": encode(presented)}
-                trial |= {"violation": repr(violation)} if math.isfinite(violation) else {}
-                commit.trials[trial_number(index)] = encode(trial)
+        if isinstance(objective, CallbackObjective):
+            self._call(run, trials, objective, seconds)
+        else:
+            self._hand_out(run, trials)
+
+    def _compute(self, run: Run, seconds: float) -> None:
+        plan, changes = run.plan, self._commit.run_changes
+        blocks = Blocks(run, Retention(plan, stored_count(self.record), run.best_rank))
+        most = min(_MOST_TRIALS_A_COMMIT, _MOST_COORDINATES_A_COMMIT / len(plan.space.low))
+        blocks.advance(plan.evaluator(), seconds, most)
+        kept = (trial for block in blocks.kept for trial in block.trials(plan.space))
+        changes["trials"] = new_entries(kept, plan.sign) or None
+        changes |= {"evaluations": run.evaluations, "failures": run.failed_evaluations}
+        if (best := run.best) and (rank := run.best_rank):
+            texts = {"value": repr(best.value), "violation": repr(best.violation), "x": encode(best.x)}
+            changes["best"] = texts | {"rank": rank_key(rank)}
+        if run.stop_reason:
+            self.stop_reason = run.stop_reason
+            self.failure = nothing_found(run.evaluations, run.failed_evaluations, best is not None)
+
+    def _hand_out(self, run: Run, trials: StoredTrials) -> None:
+        """Stores the next trials, and leaves the job idle until a client has told."""
+        self.stop_reason, self.failure = trials.stop_reason, trials.failure
+        if not self.ended:
+            commit = self._commit
+            commit.run_changes["trials"] = new_entries(trials.suggester.suggest(), run.plan.sign) or None
+            commit.next, commit.delay_seconds = "idle", run.seconds_left if math.isfinite(run.seconds_left) else None
+
+    def _call(self, run: Run, trials: StoredTrials, objective: CallbackObjective, seconds: float) -> None:
+        lease, context, commit = self.lease, self.lease.claim.context, self._commit
+        owner = Supervision(
+            on_call=lambda seconds, succeeded: metrics.count_call(self.counters, seconds, succeeded),
+            winding_down=lambda: lease.worker.ends_at is not None,
+            cancelled=lambda: lease.lost,
+            abandoned=lambda: lease.gone or lease.worker.over,
+        )
+        retries = Retries(objective, self.record.get("calls", b""), trials.successes)
+        callback, began = Callback(objective, self.job_id, context.most_reply_bytes), time.monotonic()
+        try:
+            wait = CallbackEvaluation(trials, callback, context.policy, retries, owner).advance(
+                seconds, run.seconds_left
+            )
+        finally:
+            run.spend(time.monotonic() - began)
+        if lease.lost:
+            trials.hang_up()
+        commit.fields["calls"] = retries.save(wait.seconds if wait and not wait.for_results else 0.0, trials.successes)
+        if not (wait and wait.for_results and trials.stop_reason == "max_seconds"):  # what is under way is waited for
+            self.stop_reason, self.failure = trials.stop_reason, trials.failure
+        if self.failure and self.failure.code == "no_finite_value":
+            self.failure = retries.never_worked() or self.failure
+        if wait and not self.ended:
+            commit.next, commit.delay_seconds = "idle" if wait.for_results else "waiting", wait.seconds
 
     def commit(self) -> Commit:
         """What to store, for a run that goes on. Its owner changes `next` if it has `ended`."""
         commit, run = self._commit, self.run
-        if run:
-            commit.fields |= progress_fields(run) | run.checkpoint()._asdict()
-            commit.tally = Tally(run.evaluations, run.failed_evaluations, run.best)
-            commit.spent = self._replies.spent if self._replies else []
+        if not run:
+            commit.run_changes = {}
+            return commit
+        commit.fields |= {"progress": 1.0 if self.stop_reason else run.progress, "restarts": run.restarts}
+        commit.fields |= {"seconds": run.seconds, **run.checkpoint()._asdict()}
+        seen = len(run.plan.known) + run.evaluations
+        if self._trials:
+            suggester = self._trials.suggester
+            commit.fields["suggester"], seen = suggester.save(), suggester.next_number
+            commit.run_changes |= {"unkept": suggester.unkept or None, "took_reopened": True}
+        if seen > run.plan.most_trials > 0:
+            commit.fields["trial_limit"] = run.plan.most_trials
         return commit

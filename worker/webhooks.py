@@ -3,16 +3,18 @@
 import logging
 from datetime import UTC, datetime
 
+from bfo_core.backoff import Backoff
 from bfo_jobs import metrics
 from bfo_jobs.addresses import AddressRefused
-from bfo_jobs.models.jobs import Delivery, document
+from bfo_jobs.models.jobs import Delivery
 from bfo_jobs.outgoing.connection import Connection, Unreachable, signature_headers
+from bfo_jobs.store.documents import document
 from bfo_jobs.store.layout import id_of, whole_request
 from bfo_jobs.store.work import Commit
 from worker.lease import Lease
 
 _TIMEOUT_SECONDS = 15.0
-_LONGEST_DELAY_SECONDS = 3600.0
+_BACKOFF = Backoff(1.0, 3600.0)
 _GONE = 410
 
 _log = logging.getLogger(__name__)
@@ -25,7 +27,7 @@ def deliver(lease: Lease) -> None:
     delivery = Delivery(status="failed" if error else "delivered", attempts=attempts, last_error=error)
     commit = Commit("rest")
     if error and retry_after is not None:
-        delay = max(min(2.0 ** min(attempts - 1, 20), _LONGEST_DELAY_SECONDS), retry_after)
+        delay = max(_BACKOFF.delay(attempts), retry_after)
         next_attempt = claim.now_ms / 1000 + delay
         if next_attempt <= int(claim.record["finished_at"]) / 1000 + claim.context.webhook_retry_seconds:
             delivery.status, delivery.next_attempt_at = "pending", datetime.fromtimestamp(next_attempt, UTC)
@@ -41,7 +43,8 @@ def _post(lease: Lease, job_id: str) -> tuple[str | None, float | None]:
     record = lease.claim.record | {"ref": lease.claim.ref.encode()}
     webhook = whole_request(record)["webhook"]
     del record["delivery"]  # so that every try has the same body
-    body, message_id = document(record, type=f"job.{record['status'].decode()}"), f"{job_id}-end"
+    body = document(record, type=f"job.{record['status'].decode()}")
+    message_id = f"{job_id}-end" + "-late" * ("redeemed" in record)  # a late value has turned a failure into a success
     secret = webhook["secret"]
     headers = signature_headers(secret, message_id, body) if secret else {"webhook-id": message_id}
     connection = Connection(webhook["url"], lease.claim.context.policy)

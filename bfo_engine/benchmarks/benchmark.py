@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from bfo_core.errors import InvalidRequest
 from bfo_core.names import quote
 from bfo_engine.compiled import Floats
-from bfo_engine.errors import InvalidRequest
 
 Evaluator = Callable[[Floats, int], Floats]
 """Takes C-contiguous points, one a row, and the count of evaluations made before them. Returns a fresh array."""

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from bfo_core.errors import InvalidRequest
 from bfo_core.names import quote
 from bfo_engine.benchmarks.benchmark import Benchmark, Instance, within
 from bfo_engine.compiled import Floats
-from bfo_engine.errors import InvalidRequest
 
 _LAST_INSTANCE = 2**31 - 1
 

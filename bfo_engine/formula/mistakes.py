@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from bfo_engine.errors import EngineError
+from bfo_core.errors import EngineError
 
 _CONTEXT = 20
 

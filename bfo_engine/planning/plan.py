@@ -1,27 +1,41 @@
 """Checks a request's fields against each other and the limits, and fills in its defaults."""
 
+import functools
 import secrets
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from bfo_core import names
+from bfo_core.errors import InvalidRequest
 from bfo_engine.benchmarks import BENCHMARKS, Benchmark, Evaluator
 from bfo_engine.compiled import Floats
-from bfo_engine.errors import InvalidRequest
 from bfo_engine.formula import Scope, compile_constraint, compile_objective
-from bfo_engine.planning.request import BenchmarkObjective, ExpressionObjective, Objective, RunRequest, Stop
+from bfo_engine.planning.known import KnownResults, outcome_arrays, point_keys, read_known
+from bfo_engine.planning.request import (
+    BenchmarkObjective,
+    ExpressionObjective,
+    Objective,
+    RunRequest,
+    Stop,
+    SuppliedObjective,
+)
 from bfo_engine.problem.limits import Limits
+from bfo_engine.problem.ranking import total_violations
 from bfo_engine.problem.schema import Model
 from bfo_engine.problem.space import Space
 from bfo_engine.protocol import Variant
 from bfo_engine.variants import VARIANTS
 
 EVALUATIONS_A_VARIABLE = 5000
+
+_TRIALS_KEPT_BY_DEFAULT = 1000  # the largest budget at which a benchmark or a formula keeps them
+_MOST_KEPT_COORDINATES = 10_000_000
+_MOST_BESTS_KEPT = 100_000
 
 Formula = Callable[[Floats], Floats]
 
@@ -41,6 +55,25 @@ class Plan:
     constraints: tuple[Formula, ...]
     constraint_count: int
     most_evaluations: int
+    most_trials: int  # past this many, only those that set a new best are kept
+    known: KnownResults
+    warnings: tuple[str, ...]
+
+    @property
+    def most_stored_trials(self) -> int:
+        bests = min(_MOST_BESTS_KEPT, _MOST_KEPT_COORDINATES // len(self.space.low))
+        return self.most_trials + bests if self.most_trials else 0
+
+    @functools.cached_property
+    def known_arrays(self) -> tuple[Floats, Floats | None]:
+        return outcome_arrays(self.known.observations, self.constraint_count)
+
+    @functools.cached_property
+    def unknown_initial_points(self) -> Floats:
+        if not len(self.known):
+            return self.initial_points
+        unknown = [key not in self.known.rows for key in point_keys(self.initial_points)]
+        return self.initial_points.compress(unknown, axis=0)
 
     @property
     def stop(self) -> Stop:
@@ -70,11 +103,9 @@ class Plan:
         """
         total = np.zeros(len(points))
         with np.errstate(over="ignore", invalid="ignore"):
-            if reported is not None:
-                total += np.where(np.isfinite(reported), reported.clip(0), np.nan).cumsum(axis=1)[:, -1]
             for constraint in self.constraints:
                 total += constraint(points)
-        return total
+        return total_violations(total, reported)
 
     def evaluator(self) -> Evaluator:
         """The objective of a benchmark or a formula."""
@@ -106,7 +137,15 @@ def make_plan(request: RunRequest, objective: Objective, limits: Limits) -> Plan
     seed = secrets.randbits(53) if request.seed is None else request.seed
     initial_points = _initial_points(request, space, limits)
     formula, constraints = _formulas(request, objective, space, limits)
+    constraint_count = getattr(objective, "constraint_count", 0)
+    known, warnings = _known_results(request, space, constraint_count, limits)
+    budget = stop.max_evaluations or limits.evaluations
+    keep_trials = request.keep_trials
+    if keep_trials is None:
+        keep_trials = isinstance(objective, SuppliedObjective) or budget <= _TRIALS_KEPT_BY_DEFAULT
     filled = {
+        "keep_trials": keep_trials,
+        "known_results": [],
         "bounds": bounds,
         "dimension": dimension,
         "initial_points": space.present(initial_points),
@@ -114,7 +153,7 @@ def make_plan(request: RunRequest, objective: Objective, limits: Limits) -> Plan
         "seed": seed,
         "stop": stop,
     }
-    return Plan(
+    plan = Plan(
         request=request.model_copy(update=filled),
         objective=objective,
         variant=variant,
@@ -124,9 +163,16 @@ def make_plan(request: RunRequest, objective: Objective, limits: Limits) -> Plan
         initial_points=initial_points,
         formula=formula,
         constraints=constraints,
-        constraint_count=getattr(objective, "constraint_count", 0),
-        most_evaluations=stop.max_evaluations or limits.evaluations,
+        constraint_count=constraint_count,
+        most_evaluations=budget,
+        most_trials=min(limits.trials, _MOST_KEPT_COORDINATES // dimension) if keep_trials else 0,
+        known=known,
+        warnings=tuple(warnings),
     )
+    if (count := len(plan.unknown_initial_points)) > budget:
+        warning = f"only {budget:,} of the {count:,} `initial_points` fit in `max_evaluations`; raise it for the rest"
+        return replace(plan, warnings=(*warnings, warning))
+    return plan
 
 
 @contextmanager
@@ -211,6 +257,16 @@ def _initial_points(request: RunRequest, space: Space, limits: Limits) -> Floats
         with _under(f"/initial_points/{index}"):
             points[index] = space.read(point)
     return points
+
+
+def _known_results(
+    request: RunRequest, space: Space, constraint_count: int, limits: Limits
+) -> tuple[KnownResults, list[str]]:
+    most = min(limits.known_results, limits.colony_size // len(space.low))
+    if (count := len(request.known_results)) > most:
+        raise InvalidRequest.at("/known_results", f"{count:,} is past the limit of {most:,}; give the best ones")
+    with _under("/known_results"):
+        return read_known(request.known_results, space, constraint_count)
 
 
 def _formulas(

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, WithJsonSchema
 
 from bfo_core import names
 from bfo_engine.benchmarks import BENCHMARKS
@@ -11,6 +11,22 @@ from bfo_engine.problem.variables import Bounds, Variable
 from bfo_engine.variants import DEFAULT_VARIANT, VARIANTS
 
 MOST_CONSTRAINTS = 1000
+
+_NUMBER = {"anyOf": [{"type": "number"}, {"type": "null"}]}
+GIVEN_TRIAL_SCHEMA: dict[str, Any] = {
+    "type": "object",
+    "required": ["x"],
+    "properties": {
+        "x": {
+            "anyOf": [{"type": "array", "items": {"type": "number"}}, {"type": "object", "additionalProperties": True}]
+        },
+        "value": _NUMBER | {"description": "Null for a point that is known to fail."},
+        "constraints": {"type": "array", "items": _NUMBER},
+        "outputs": {"type": "object", "additionalProperties": True},
+        "error": {"anyOf": [{"type": "string"}, {"type": "null"}]},
+        "status": {"enum": ["waiting", "running", "succeeded", "failed", "stopped"]},
+    },
+}
 
 VariantName = Annotated[str, Field(json_schema_extra={"enum": [*VARIANTS]}), spelt("variant", VARIANTS)]
 Direction = Annotated[Literal["minimize", "maximize"], spelt("direction", ("minimize", "maximize"))]
@@ -95,6 +111,17 @@ class RunRequest(ProblemFields):
     parameters: dict[str, Any] = Field(default={}, description="The variant's own; see `GET /v1/variants`.")
     stop: Stop = Stop()
     seed: Natural | None = Field(default=None, description="Up to 2^53 − 1. Left out, one is drawn and reported.")
+    known_results: Annotated[list[Any], WithJsonSchema({"type": "array", "items": GIVEN_TRIAL_SCHEMA})] = Field(
+        default=[],
+        exclude=True,  # they become the first trials
+        description="Learnt from, and may be `best`, but never evaluated and outside the budget. Exported trials are "
+        "taken as they are. One outside the space is left out with a warning.",
+    )
+    keep_trials: bool | None = Field(
+        default=None,
+        description="Whether to list each evaluation as a trial. Left out: for your own objective, and for a benchmark "
+        "or formula with a budget of up to 1,000.",
+    )
 
     @classmethod
     def unknown_field(cls, key: str) -> str:

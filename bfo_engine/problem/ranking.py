@@ -12,6 +12,7 @@ Sums and differences of costs stay finite. Their squares and products need not.
 """
 
 import math
+import struct
 
 import numpy as np
 
@@ -25,6 +26,32 @@ FAILED = 1e200
 UNCONSTRAINED = np.empty(0)
 
 FAILURES, IMPROVED_AT, BEST_VALUE, BEST_VIOLATION = range(4)  # the places in a `tally`
+
+Rank = tuple[float, float]  # the lesser is the better; of equals, the earlier trial
+
+_RANK = struct.Struct(">dd")
+_SIGN_BIT, _VALUE_BITS = 1 << 63, (1 << 64) - 1
+
+
+def rank_of(value: float, violation: float, sign: float) -> Rank:
+    """The order that `enter_costs` follows."""
+    return violation + 0.0, sign * value + 0.0
+
+
+def rank_key(rank: Rank) -> str:
+    """32 hexadecimal digits that sort as ranks do, for a store that compares text."""
+    bits = int.from_bytes(_RANK.pack(*rank))
+    return f"{bits ^ (_VALUE_BITS if bits & _SIGN_BIT else _SIGN_BIT):032x}"
+
+
+def total_violations(of_formulas: Floats, reported: Floats | None) -> Floats:
+    """Adds what each point misses its `reported` constraints by. NaN where one of them is not a finite number."""
+    if reported is None:
+        return of_formulas
+    with np.errstate(over="ignore", invalid="ignore"):
+        # In the order given, which a sum does not promise, so that the grouping of points changes no digit.
+        total: Floats = np.where(np.isfinite(reported), reported.clip(0), np.nan).cumsum(axis=1)[:, -1] + of_formulas
+    return total
 
 
 @brief_kernel

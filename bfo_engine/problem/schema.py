@@ -10,7 +10,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from pydantic_core import ErrorDetails, PydanticCustomError
 
 from bfo_core import names
-from bfo_engine.errors import Fault, InvalidRequest
+from bfo_core.errors import Fault, InvalidRequest
 
 LARGEST_EXACT_INTEGER = 2**53 - 1
 MOST_FAULTS = 20

@@ -4,6 +4,7 @@ A *position* is a row in the unit cube, with a column for each variable that is 
 column for every variable, in the user's units; a category is the index of its choice.
 """
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,10 +13,18 @@ from numpy.typing import NDArray
 
 from bfo_core import names
 from bfo_engine.compiled import Floats, Integers, brief_kernel
-from bfo_engine.problem.schema import plain, real, whole
+from bfo_engine.problem.schema import plain, real
 from bfo_engine.problem.variables import AnyVariable, CategoricalVariable, Choice, RealVariable, choice_key
 
-UserPoint = list[float] | dict[str, Any]
+UserPoint = list[float] | dict[str, Choice]
+
+
+class OutsideSpace(ValueError):
+    """A point that is well formed, but not one of this problem's."""
+
+    def __init__(self, fact: str, advice: str = "") -> None:
+        super().__init__(fact + advice)
+        self.fact, self.advice = fact, advice
 
 
 @brief_kernel
@@ -109,12 +118,17 @@ class Space:
 
     def read(self, point: object) -> list[float]:
         """The inverse of `present` for one point. Raises a `ValueError` that names the variable at fault."""
-        row = []
+        row, outside = [], None
         for column, value in enumerate(self._in_order(plain(point))):
             try:
                 row.append(self._read_value(column, plain(value)))
             except ValueError as error:
-                raise ValueError(f"{self.names[column] if self.names else f'x[{column}]'} {error}") from None
+                name = self.names[column] if self.names else f"x[{column}]"
+                if not isinstance(error, OutsideSpace):
+                    raise ValueError(f"{name} {error}") from None
+                outside = outside or OutsideSpace(f"{name} {error.fact}", error.advice)
+        if outside:
+            raise outside
         return row
 
     def _in_order(self, point: object) -> Sequence[object]:
@@ -130,15 +144,22 @@ class Space:
             raise ValueError(f"has no value for {names.quote(missing[0])}; give every variable")
         return [values[name] for name in self.names]
 
+    @functools.cached_property
+    def _codes(self) -> dict[str, dict[object, int]]:
+        return {name: {choice_key(each): code for code, each in enumerate(all_)} for name, all_ in self.choices.items()}
+
     def _read_value(self, column: int, value: object) -> float:
-        choices = self.choices.get(self.names[column]) if self.names else None
-        if choices:
-            keys = [choice_key(choice) for choice in choices]
-            if choice_key(value) not in keys:
-                raise ValueError(f"has an {names.unknown('choice', value, [str(choice) for choice in choices])}")
-            return keys.index(choice_key(value))
-        number = whole(value) if self._whole[column] else real(value)
+        if self.names and (codes := self._codes.get(name := self.names[column])):
+            if not isinstance(value, Choice) or choice_key(value) not in codes:
+                listed = [str(choice) for choice in self.choices[name]]
+                fact, _, advice = names.unknown("choice", value, listed).partition(f"{names.quote(value)}.")
+                raise OutsideSpace(f"has an {fact}{names.quote(value)}", f".{advice}")
+            return codes[choice_key(value)]
+        number = real(value)
+        if self._whole[column] and not number.is_integer():
+            raise OutsideSpace(f"should be a whole number, but is {names.quote(value)}")
         low, high = float(self.low[column]), float(self.high[column])
         if not low <= number <= high:
-            raise ValueError(f"is {names.quote(number)}, outside its bounds [{low!r}, {high!r}]; move it or widen them")
+            shown = names.quote(int(number) if self._whole[column] else number)
+            raise OutsideSpace(f"is {shown}, outside its bounds [{low!r}, {high!r}]", "; move it or widen them")
         return number

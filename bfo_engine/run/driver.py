@@ -2,21 +2,22 @@
 
 import math
 import time
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
 import numpy as np
+from pydantic import BaseModel, Field
 
 from bfo_engine.benchmarks import Evaluator
 from bfo_engine.compiled import Floats
-from bfo_engine.errors import ObjectiveError
 from bfo_engine.planning.plan import Plan
-from bfo_engine.problem.ranking import UNCONSTRAINED, mean_value
-from bfo_engine.problem.space import Space, UserPoint
+from bfo_engine.problem.ranking import FAILED, UNCONSTRAINED, Rank, mean_value
+from bfo_engine.problem.space import UserPoint
 from bfo_engine.run.discrete import Memory
 from bfo_engine.run.history import History, HistoryPoint, Row, Trail, read_history, spread
 from bfo_engine.run.ledger import Ledger
 from bfo_engine.run.packing import flatten, pack, rebuild, unpack
+from bfo_engine.run.recall import Recall, costs_of
 from bfo_engine.run.shortcut import Shortcut
 from bfo_engine.run.stepper import Stepper
 
@@ -30,22 +31,20 @@ class Checkpoint(NamedTuple):
     history: bytes
     trail: bytes
 
+    @classmethod
+    def of(cls, record: Mapping[str, bytes]) -> "Checkpoint | None":
+        return cls(*(record.get(part, b"") for part in cls._fields)) if record.get("state") else None
 
-@dataclass(frozen=True)
-class Best:
-    x: UserPoint
-    value: float
-    violation: float
+
+class Best(BaseModel):
+    x: UserPoint | None = Field(default=None, description="Left out in lists.")
+    value: float = Field(description="The objective's own value at `x`.")
+    feasible: bool
+    violation: float = Field(description="The sum of the amounts by which `x` misses the constraints.")
 
     @classmethod
-    def of(cls, ledger: Ledger, space: Space) -> "Best | None":
-        if math.isnan(ledger.best_value):
-            return None
-        return cls(space.present(ledger.best_x[None])[0], ledger.best_value, ledger.best_violation)
-
-    @property
-    def feasible(self) -> bool:
-        return self.violation == 0
+    def of(cls, x: UserPoint, value: float, violation: float) -> "Best":
+        return cls.model_construct(x=x, value=value, feasible=violation == 0, violation=violation)
 
 
 class Run:
@@ -62,6 +61,7 @@ class Run:
         self.restarts = 0
         self._ledger = Ledger.blank(plan.sign, len(plan.space.low))
         self._memory = Memory(plan.space, plan.seed) if plan.space.discrete.all() else None
+        self._recall = Recall(plan) if len(plan.known) else None
         self._history = History(checkpoint.history if checkpoint else b"")
         horizon = plan.stop.max_evaluations or plan.default_budget
         self._trail = Trail(plan.space, horizon, checkpoint.trail if checkpoint else b"")
@@ -69,18 +69,27 @@ class Run:
         self._watched = plan.stop.target is not None or plan.stop.stall_evaluations is not None
         self._constrained = plan.constrained
         # With every variable fixed there is one point, and nothing for a variant to do.
-        self._initial_points = plan.initial_points if len(plan.space.free) else plan.space.low[None].copy()
+        self._initial_points = plan.unknown_initial_points if len(plan.space.free) else plan.space.low[None].copy()
         self._initial_costs: Floats = np.empty(0)
         self._stepper: Stepper | None = None
+        self._early: list[tuple[Floats, float]] = []  # adopted before there was a stepper
         self._told: Floats = np.empty(0)
         self._told_values: Floats = np.empty(0)
         if checkpoint:
             self._restore(checkpoint.state)
         else:
+            self._enter_known()
             self._batch = self._initial_points if self._memory is None else self._memory.unseen(self._initial_points)
             if not len(self._batch):
                 self._finish_batch(self._told)
         self._judge()
+
+    def _enter_known(self) -> None:
+        if self._recall:
+            points, (values, reported) = self.plan.known.points, self.plan.known_arrays
+            self._ledger.enter_known(points, values, self.plan.violations(points, reported))
+            if self._memory is not None:
+                self._memory.recall(points[:0], points, self._recall.listed[:, 0])
 
     @property
     def evaluations(self) -> int:
@@ -92,7 +101,28 @@ class Run:
 
     @property
     def best(self) -> Best | None:
-        return Best.of(self._ledger, self.plan.space)
+        ledger = self._ledger
+        if ledger.best_rank is None:
+            return None
+        return Best.of(self.plan.space.present(ledger.best_x[None])[0], ledger.best_value, ledger.best_violation)
+
+    @property
+    def best_rank(self) -> Rank | None:
+        return self._ledger.best_rank
+
+    @property
+    def best_evaluated_point(self) -> Floats | None:
+        """The best point, as a batch of one; None if it is a known result."""
+        point = self._ledger.best_x[None].copy()
+        return None if self.best_rank is None or (self._recall and not len(self._recall.unknown(point))) else point
+
+    @property
+    def since_improvement(self) -> int:
+        return self._ledger.since_improvement
+
+    @property
+    def at_initial_points(self) -> bool:
+        return self._stepper is None and bool(len(self.plan.initial_points))
 
     @property
     def progress(self) -> float:
@@ -108,24 +138,51 @@ class Run:
 
     @property
     def history(self) -> list[HistoryPoint]:
-        return read_history(self._history.save(self._row(self._told), self._constrained))
+        return read_history(self.stored_history())
+
+    def stored_history(self) -> bytes:
+        return self._history.save(self._row(self._told), self._constrained)
+
+    @property
+    def pending(self) -> Floats:
+        """The points of this batch that have no value yet and fit in the budget. They are not to be changed."""
+        told, left = len(self._told), self._budget - self._ledger.evaluations
+        return self._batch[told : told + max(left, 0)] if told or left < len(self._batch) else self._batch
 
     def ask(self) -> Floats:
         """The points of this batch that have no value yet, one a row. Empty once the run has stopped."""
-        return self._pending()[: 0 if self.stop_reason else None].copy()
+        return self.pending[: 0 if self.stop_reason else None].copy()
 
     def tell(self, values: object, constraints: object = None) -> None:
-        """Give the values of the first points of `ask`: of all, or of as many as are known."""
-        points = self.ask()
-        numbers = _numbers(values, "values")
-        if numbers.ndim != 1 or not 0 < len(numbers) <= len(points):
-            raise ObjectiveError(f"expected a value for each of {len(points)} points, but got shape {numbers.shape}")
-        table = None
-        if count := self.plan.constraint_count:
-            table = _numbers(constraints, "constraints")
-            if table.shape != (len(numbers), count):
-                raise ObjectiveError(f"expected {count} constraint values a point, but got shape {table.shape}")
-        self._take(points[: len(numbers)], numbers, table)
+        """Give the values of the first points of `ask`: of all, or of as many as are known. NaN is a failure."""
+        self.take(np.array(values, dtype=float), None if constraints is None else np.array(constraints, dtype=float))
+
+    def take(self, values: Floats, reported: Floats | None) -> None:
+        """As `tell`, for the first of `pending`, also once the time is up. `values` are written over."""
+        self._take(self.pending[: len(values)], values, reported)
+
+    def adopt(self, point: Floats, value: Floats, reported: Floats | None, *, known: bool) -> None:
+        """Take the outcome of one point from outside the batch. Unless it is `known`, it counts as an evaluation."""
+        costs, violation = costs_of(self.plan, point, value, reported), self.plan.violations(point, reported)
+        if known:
+            self._ledger.enter_known(point, value, violation)
+            self._recall = self._recall or Recall(self.plan)
+            self._recall.add(point, costs)
+        else:
+            self._ledger.enter(point, value, violation)
+        if self._memory is not None:
+            self._memory.recall(point[:0], point, costs[:, 0])
+        if self._stepper:
+            self._stepper.adopt(point, float(costs[0, 0]))
+        else:
+            self._early.append((point, float(costs[0, 0])))
+        self._judge()
+
+    def refund(self, failures: int) -> None:
+        """Take back so many failed evaluations, which are to be made again."""
+        self._ledger.refund(failures)
+        self.stop_reason = None
+        self._judge()
 
     def advance(self, evaluate: Evaluator, seconds: float = math.inf) -> None:
         """Run on a benchmark or a formula, until the run stops or about `seconds` have passed."""
@@ -133,10 +190,11 @@ class Run:
         began = clock()
         deadline = began + min(seconds, self.seconds_left)
         shortcut = Shortcut.to(evaluate, self.plan.space, ledger)
+        plain = not (self._constrained or self._watched or self._recall) and self._memory is None
         while self.stop_reason is None:
-            points = self._pending()
+            points = self.pending
             self._take(points, evaluate(points, ledger.evaluations), None)
-            if self._stepper and not (self.stop_reason or self._constrained or self._watched) and self._memory is None:
+            if self._stepper and plain and not self.stop_reason:
                 self._cruise(self._stepper, evaluate, shortcut, deadline)
             if clock() >= deadline:
                 break
@@ -163,10 +221,6 @@ class Run:
         self.seconds += seconds
         if self.stop_reason is None:
             self._judge()
-
-    def _pending(self) -> Floats:
-        told, left = len(self._told), self._budget - self._ledger.evaluations
-        return self._batch[told : told + max(left, 0)] if told or left < len(self._batch) else self._batch
 
     def _take(self, points: Floats, values: Floats, reported: Floats | None) -> None:
         violations = self.plan.violations(points, reported) if self._constrained else UNCONSTRAINED
@@ -200,11 +254,15 @@ class Run:
                 if memory.exhausted:
                     self._batch = self._batch[:0]
                     return
-            if stepper:
+            if stepper and self._recall and memory is None:
+                stepper.send(*self._recall.complete(costs, self._told_values), self._ledger.evaluations)
+            elif stepper:
                 stepper.send(costs, self._told_values, self._ledger.evaluations)
             else:
                 self._initial_costs = costs
                 stepper = self._stepper = self._new_stepper()
+                while self._early:
+                    stepper.adopt(*self._early.pop(0))
                 stepper.begin(self.evaluations)
             self._open_batch(stepper)
             if len(self._batch) or stepper.completed:
@@ -213,13 +271,22 @@ class Run:
 
     def _open_batch(self, stepper: Stepper) -> None:
         self._batch = stepper.points
-        if self._memory is not None and not stepper.completed:
-            best = self._ledger.best_x if self.evaluations > self.failed_evaluations else stepper.points[0]
+        if stepper.completed:
+            return
+        if self._memory is not None:
+            best = stepper.points[0] if self.best_rank is None else self._ledger.best_x
             self._batch = self._memory.worth_evaluating(stepper.points, best, self.evaluations)
+        elif self._recall:
+            self._batch = self._recall.worth_evaluating(stepper.points, self.evaluations)
 
     def _new_stepper(self) -> Stepper:
-        order = np.argsort(self._initial_costs, kind="stable")
-        return Stepper(self.plan, self.plan.space.positions(self._initial_points[order]), self._initial_costs[order])
+        points, costs = self._initial_points, self._initial_costs
+        if self._recall:
+            usable = self._recall.listed[:, 0] < FAILED
+            points = np.concatenate([points, self.plan.known.points[usable]])
+            costs = np.concatenate([costs, self._recall.listed[usable, 0]])
+        order, known = np.argsort(costs, kind="stable"), len(costs) - len(self._initial_costs)
+        return Stepper(self.plan, self.plan.space.positions(points[order]), costs[order], known)
 
     def _judge(self) -> None:
         ledger, stop = self._ledger, self.plan.stop
@@ -258,20 +325,27 @@ class Run:
             "told_values": self._told_values[: len(self._told)],
             "stepper": self._stepper.save() if self._stepper else None,
             "memory": None if self._memory is None else self._memory.save() | {"batch": self._batch},
+            "recall": self._recall and self._recall.save() | {"batch": self._batch},
+            "early": self._early,
         }
-        return Checkpoint(pack(state), self._history.save(self._row(self._told), self._constrained), self._trail.save())
+        return Checkpoint(pack(state), self.stored_history(), self._trail.save())
 
     def _restore(self, stored: bytes) -> None:
         state = unpack(stored)
         self._ledger = rebuild(Ledger, state["ledger"])
         self.seconds, self.restarts = state["seconds"], state["restarts"]
         self._initial_costs, self._told, self._told_values = state["initial_costs"], state["told"], state["told_values"]
+        self._early = [(point, cost) for point, cost in state.get("early", ())]
         self._batch = self._initial_points
         faithful = True
         if state["stepper"]:
             self._stepper = self._new_stepper()
             faithful = self._stepper.restore(state["stepper"], self.evaluations)
             self._batch = self._stepper.points
+        if recalled := state.get("recall"):
+            self._recall = self._recall or Recall(self.plan)
+            self._recall.restore(recalled)
+            self._batch = recalled["batch"]
         if self._memory is not None:
             self._memory.restore(state["memory"])
             self._batch = state["memory"]["batch"]
@@ -284,13 +358,3 @@ class Run:
             self._open_batch(self._stepper)
             if not (len(self._batch) or self._stepper.completed):
                 self._finish_batch(self._told)
-
-
-def _numbers(given: object, what: str) -> Floats:
-    try:
-        array = np.asarray(given)
-        if array.dtype.kind in "USc":
-            raise TypeError(f"they are {'complex' if array.dtype.kind == 'c' else 'text'}")
-        return np.array(array, dtype=float, order="C")
-    except (TypeError, ValueError, OverflowError) as error:
-        raise ObjectiveError(f"the {what} should be real numbers, or None for a failure: {error}") from None

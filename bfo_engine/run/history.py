@@ -1,9 +1,11 @@
 """What a run leaves for people to look at: its convergence, and the paths of a colony in few dimensions."""
 
 import math
-from typing import Any, NotRequired, TypedDict
+from typing import Annotated, Any, NotRequired
 
 import numpy as np
+from pydantic import Field
+from typing_extensions import TypedDict  # pydantic takes no other before Python 3.12
 
 from bfo_engine.compiled import Floats, summing_kernel
 from bfo_engine.problem.space import Space
@@ -23,10 +25,10 @@ Row = tuple[float, float, float, float, float]  # evaluations, best, mean, sprea
 
 class HistoryPoint(TypedDict):
     evaluations: int
-    best: float | None
-    mean: float | None
-    spread: float | None
-    feasible: NotRequired[bool]
+    best: Annotated[float | None, Field(description="The best value so far.")]
+    mean: Annotated[float | None, Field(description="The mean value of the colony's feasible bacteria.")]
+    spread: Annotated[float | None, Field(description="The colony's standard deviation, as a share of the range.")]
+    feasible: NotRequired[Annotated[bool, Field(description="Whether `best` is. Only for a job with constraints.")]]
 
 
 @summing_kernel
@@ -69,13 +71,20 @@ class History:
         return pack({"rows": self._with(latest), "constrained": constrained})
 
 
-def read_history(stored: bytes, after: int = 0) -> list[HistoryPoint]:
-    """The rows past `after` evaluations, ending at the latest state."""
+def read_history(stored: bytes, after: int = 0, end: tuple[int, float, float] | None = None) -> list[HistoryPoint]:
+    """The rows past `after` evaluations, ending at the latest state.
+
+    `end` is a finished job's count of evaluations, best value and violation. They include the results that came out of
+    order or late, which the run has not seen.
+    """
     if not stored:
         return []
     tree = unpack(stored)
+    rows = tree["rows"].tolist()
+    if end and end[0] > rows[-1][0]:
+        rows[-1] = [*end[:2], *rows[-1][2:4], end[2]]
     points: list[HistoryPoint] = []
-    for evaluations, *numbers, violation in tree["rows"].tolist():
+    for evaluations, *numbers, violation in rows:
         if evaluations > after:
             best, mean, colony_spread = (number if math.isfinite(number) else None for number in numbers)
             after = int(evaluations)

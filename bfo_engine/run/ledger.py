@@ -6,12 +6,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from bfo_engine.compiled import Floats
-from bfo_engine.problem.ranking import BEST_VALUE, BEST_VIOLATION, FAILURES, IMPROVED_AT, UNCONSTRAINED, enter_costs
+from bfo_engine.problem.ranking import (
+    BEST_VALUE,
+    BEST_VIOLATION,
+    FAILURES,
+    IMPROVED_AT,
+    UNCONSTRAINED,
+    Rank,
+    enter_costs,
+    rank_of,
+)
 
 
 @dataclass
 class Ledger:
-    """What has been evaluated so far. Less violation is better first, and then the better value."""
+    """What has been evaluated so far."""
 
     sign: float
     evaluations: int
@@ -27,6 +36,16 @@ class Ledger:
         enter_costs(self.tally, self.best_x, points, values, violations, self.sign, self.evaluations)
         self.evaluations += len(values)
         return values
+
+    def enter_known(self, points: Floats, values: Floats, violations: Floats) -> None:
+        """Outcomes that may be the best, but are no evaluations."""
+        failures = self.tally[FAILURES]
+        enter_costs(self.tally, self.best_x, points, values.copy(), violations, self.sign, self.evaluations)
+        self.tally[FAILURES], self.tally[IMPROVED_AT] = failures, min(self.tally[IMPROVED_AT], self.evaluations)
+
+    def refund(self, failures: int) -> None:
+        self.evaluations -= failures
+        self.tally[FAILURES] -= failures
 
     def unconstrained_costs(self, points: Floats, values: Floats) -> Floats:
         """What `points` would cost if they violated nothing. They are not counted."""
@@ -48,6 +67,10 @@ class Ledger:
     @property
     def best_violation(self) -> float:
         return float(self.tally[BEST_VIOLATION])
+
+    @property
+    def best_rank(self) -> Rank | None:
+        return None if math.isnan(self.best_value) else rank_of(self.best_value, self.best_violation, self.sign)
 
     def reached(self, target: float) -> bool:
         return self.best_violation == 0 and self.sign * self.best_value <= self.sign * target

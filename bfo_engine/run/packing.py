@@ -11,9 +11,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from bfo_engine.errors import CheckpointError
+from bfo_core.errors import CheckpointError
 
-FORMAT = 1
+FORMAT = 2
 
 _MAGIC = b"BFO"
 _HEAD = struct.Struct("<3sBII")  # magic, format, checksum of the rest, length of the JSON

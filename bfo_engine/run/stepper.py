@@ -14,6 +14,7 @@ import numpy as np
 
 from bfo_engine.compiled import Floats
 from bfo_engine.planning.plan import Plan
+from bfo_engine.problem.ranking import FAILED
 from bfo_engine.protocol import Colony, Search, Steps
 from bfo_engine.run.discrete import nudge
 from bfo_engine.run.packing import flatten, rebuild
@@ -38,12 +39,13 @@ class Stepper:
 
     points: Floats
 
-    def __init__(self, plan: Plan, known_positions: Floats, known_costs: Floats) -> None:
+    def __init__(self, plan: Plan, known_positions: Floats, known_costs: Floats, known_results: int) -> None:
         self._plan = plan
         self._variant, self._parameters, self._space = plan.variant, plan.parameters, plan.space
         self._nudged = bool(plan.space.discrete.any()) and not plan.variant.crosses_plateaus
         rng = np.random.Generator(np.random.SFC64(plan.seed))
-        self._search = Search(rng, plan.space, len(plan.space.free), known_positions, known_costs)
+        self._search = Search(rng, plan.space, len(plan.space.free), known_positions, known_costs, known_results)
+        self._search.constrained = plan.constrained and not plan.space.discrete.all()
         self._round = self._planned_round(0)
         self._next_round: _Round | None = None
         self._snapshot_due, self._snapshot_due_at = 0.0, math.inf  # by the clock, and by the count of evaluations
@@ -51,6 +53,7 @@ class Stepper:
         self._sent: list[bytes] = []
         self._sent_values: list[bytes] = []
         self._used_after: list[int] = []
+        self._arrivals: list[tuple[Floats, float]] = []
         self.state: Colony | None = None
         self.share_done = 0.0
         self.completed = False
@@ -59,6 +62,11 @@ class Stepper:
         if self._plan.open_ended:
             return _Round(first, self._plan.default_budget, True)
         return _Round(0, self._plan.stop.max_evaluations or 0, False)
+
+    def adopt(self, point: Floats, cost: float) -> None:
+        """A trial that the variant did not ask for. It hears of it when its next iteration begins."""
+        if self._variant.adopt and cost < FAILED:
+            self._arrivals.append((self._space.positions(point)[0], cost))
 
     def begin(self, used: int) -> None:
         """Start an iteration, `used` evaluations into the run."""
@@ -69,6 +77,10 @@ class Stepper:
             this_round = self._round = _Round(used, 2 * this_round.budget, True)
             self.state = None
         search = self._search
+        if self._arrivals and self.state is not None and self._variant.adopt:
+            for position, cost in self._arrivals:
+                self._variant.adopt(self.state, position, cost)
+            self._arrivals, self._snapshot_due = [], 0.0  # a replay starts after them
         if (now := time.perf_counter()) >= self._snapshot_due or used >= self._snapshot_due_at:
             self._snapshot = {
                 "state": flatten(self.state),
@@ -139,6 +151,7 @@ class Stepper:
             "values": np.frombuffer(b"".join(self._sent_values)),
             "used_after": np.array(self._used_after, dtype=np.int64),
             "fingerprint": self._fingerprint(),
+            "arrivals": self._arrivals,
         }
 
     def restore(self, saved: dict[str, Any], used: int) -> bool:
@@ -152,6 +165,7 @@ class Stepper:
         self._snapshot_due = self._snapshot_due_at = math.inf
         faithful = self._load(snapshot) and self._replay(saved)
         self._snapshot_due = 0.0
+        self._arrivals = [(position, cost) for position, cost in saved.get("arrivals", ())]
         # A resumed run has other stop rules. They hold from the next iteration, so that this one replays as it went.
         planned = self._planned_round(used)
         if not (planned.open_ended and self._round.open_ended):

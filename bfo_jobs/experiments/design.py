@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bfo_core import names
-from bfo_engine.errors import Fault, InvalidRequest
+from bfo_core.errors import Fault, InvalidRequest
 from bfo_engine.planning.plan import Plan
 from bfo_engine.planning.request import BenchmarkObjective, ExpressionObjective, ProblemFields, Stop
 from bfo_engine.problem.limits import Limits
@@ -169,7 +169,7 @@ def _merged(*stops: Stop) -> Stop:
 def _job(problem: ExperimentProblem, **search: Any) -> JobRequest:
     """Built from parts that are valid already."""
     fields = {field: getattr(problem, field) for field in ProblemFields.model_fields}
-    return JobRequest.model_construct(objective=problem.objective, **fields, **search)
+    return JobRequest.model_construct(objective=problem.objective, keep_trials=False, **fields, **search)
 
 
 def _plan(problem: ExperimentProblem, index: int, limits: Limits) -> Plan:

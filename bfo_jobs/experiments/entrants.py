@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from bfo_core import names
-from bfo_engine.errors import Fault, InvalidRequest
+from bfo_core.errors import Fault, InvalidRequest
 from bfo_engine.problem.schema import MOST_FAULTS, Model, fault_of, pointer, real
 from bfo_engine.variants import VARIANTS
 from bfo_jobs.experiments.request import Contender, ExperimentRequest

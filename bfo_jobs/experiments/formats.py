@@ -3,12 +3,12 @@
 import csv
 import io
 import json
-import re
 import unicodedata
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 from bfo_jobs.experiments.findings import Cell, Comparison, Report, Verdict
+from bfo_jobs.text.csv_text import guarded
 
 Format = Literal["csv", "markdown", "latex"]
 
@@ -45,9 +45,7 @@ def _winner(comparison: Comparison, verdict: Verdict | None) -> str | None:
 
 def _spreadsheet_entry(entry: object) -> object:
     if isinstance(entry, str):
-        text = _one_line(entry)
-        # A spreadsheet that splits at semicolons starts a new cell there too.
-        return re.sub(r'(^|;)(?=[\s"]*[=+\-@])', r"\1'", text)
+        return guarded(_one_line(entry))
     return json.dumps(entry) if isinstance(entry, bool | dict | list) else entry
 
 

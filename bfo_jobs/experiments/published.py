@@ -3,7 +3,7 @@
 import functools
 import json
 
-from bfo_engine.errors import InvalidRequest
+from bfo_core.errors import InvalidRequest
 from bfo_engine.problem.limits import Limits
 from bfo_engine.problem.schema import LARGEST_EXACT_INTEGER
 from bfo_jobs.experiments.design import Design, make_design

@@ -62,7 +62,12 @@ class CallbackObjective(SuppliedObjective):
     max_batch: Count | None = Field(default=None, description="The most points in one call.")
     concurrency: Count = Field(default=1, le=256, description="The most calls in flight at once.")
     timeout_seconds: Positive = Field(default=60.0, le=_WEEK, description="For one whole call.")
-    retry_seconds: NonNegative = Field(default=60.0, le=_WEEK, description="How long a failing call is tried again.")
+    retry_seconds: NonNegative = Field(
+        default=60.0, le=_WEEK, description="How long an endpoint that is away is waited for."
+    )
+    attempts: Count = Field(
+        default=3, le=100, description="How often a point may get a 500, a timeout or a dropped connection."
+    )
     headers: Annotated[dict[str, str], Field(max_length=50), AfterValidator(_headers)] = Field(
         default={}, repr=False, description="Sent with each call. Never shown again."
     )
@@ -106,6 +111,11 @@ class JobRequest(RunRequest):
 
     def plan(self, limits: Limits) -> Plan:
         return make_plan(self, self.objective, limits)
+
+    def urls(self) -> list[tuple[str, str]]:
+        """Each address that the job would call, after its pointer into the request."""
+        urls = [("/objective/url", self.objective.url)] if isinstance(self.objective, CallbackObjective) else []
+        return urls + ([("/webhook/url", self.webhook.url)] if self.webhook else [])
 
     def shown(self) -> str:
         """As JSON, without the headers and secrets."""

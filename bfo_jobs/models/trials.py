@@ -1,36 +1,52 @@
-"""Ask and tell: the requests and answers, and the form in which the store takes results."""
+"""Trials as the API takes and gives them: asked for, told, added and listed."""
 
-import math
 import re
+from collections.abc import Mapping
+from datetime import datetime
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, Field
+from pydantic import BaseModel, BeforeValidator, Field, WithJsonSchema, model_validator
 
-from bfo_engine.planning.request import MOST_CONSTRAINTS
+from bfo_core import names
+from bfo_core.observation import read_number
+from bfo_engine.planning.request import GIVEN_TRIAL_SCHEMA, MOST_CONSTRAINTS
 from bfo_engine.problem.schema import Count, Model, NonNegative, Positive
-from bfo_jobs.models.jobs import Point
-from bfo_jobs.replies import reported_number
-from bfo_jobs.store.layout import trial_number
-from bfo_jobs.text.json_text import encode
+from bfo_engine.problem.space import UserPoint
+from bfo_engine.run.trial import MOST_REPORTS, Origin, TrialStatus
 
-_MOST_TRIALS = 10_000
-_NEVER_ISSUED = 2**53
-_Reported = Annotated[float | None, BeforeValidator(reported_number)]
+MOST_TRIALS_A_REQUEST = 10_000
+NO_TRIAL = 2**53  # a number that none has
+
+_YEAR = 365 * 86_400
+_ID = re.compile(r"(.*)-(0|[1-9][0-9]{0,14})")
+_Reported = Annotated[float | None, BeforeValidator(lambda value: read_number(value, from_json=True))]
+
+
+def trial_id(job_id: str, number: int) -> str:
+    """Carries a part of the job's id, so that a result sent to the wrong job is noticed."""
+    return f"{job_id[-8:]}-{number}"
+
+
+def number_of(job_id: str, given_id: str) -> int:
+    spelt = _ID.fullmatch(given_id)
+    return int(spelt[2]) if spelt and spelt[1] == job_id[-8:] else NO_TRIAL
 
 
 class AskRequest(Model):
-    count: Count = Field(default=1, le=_MOST_TRIALS, description="The most trials to hand out.")
+    count: Count = Field(default=1, le=MOST_TRIALS_A_REQUEST, description="The most trials to hand out.")
     lease_seconds: Positive = Field(
-        default=300.0, le=365 * 86_400, description="A trial that is not told within this time is handed out again."
+        default=300.0, le=_YEAR, description="A trial that is not told within this time is handed out again."
     )
     wait_seconds: NonNegative = Field(
         default=0.0, le=60, description="How long to hold the answer while every trial is out with others."
     )
+    worker: str | None = Field(default=None, max_length=200, description="A label for who asks, kept with the trials.")
 
 
 class Trial(BaseModel):
     id: str
-    x: Point
+    number: int = Field(description="From 0, in the order in which the job's trials were made.")
+    x: UserPoint
 
 
 class Trials(BaseModel):
@@ -44,37 +60,87 @@ class Result(Model):
     constraints: list[_Reported] = Field(
         default=[], max_length=MOST_CONSTRAINTS, description="`constraint_count` numbers, each met when 0 or less."
     )
+    outputs: Annotated[Any, WithJsonSchema({"type": ["object", "null"], "additionalProperties": True})] = Field(
+        default=None, description="Whatever else is worth keeping. Past 16 kB, the largest members are left out."
+    )
+    error: Annotated[Any, WithJsonSchema({"type": ["string", "null"]})] = Field(
+        default=None, description="Why it failed. Past 4,000 characters, the middle is left out."
+    )
+    stopped: bool = Field(default=False, description="It was ended early, so its value never becomes `best`.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _value_goes_without_saying(cls, data: object) -> object:
+        if isinstance(data, Mapping) and not names.match("value", data) and (data.get("error") or data.get("stopped")):
+            return {**data, "value": None}
+        return data
 
 
 class TellRequest(Model):
-    results: list[Result] = Field(max_length=_MOST_TRIALS, fail_fast=True, description="In any order.")
+    results: list[Result] = Field(max_length=MOST_TRIALS_A_REQUEST, fail_fast=True, description="In any order.")
 
 
 class Told(BaseModel):
     accepted: int = Field(description="The results that were new. The first value told for a trial is the one kept.")
-    done: bool = Field(description="The job has ended.")
+    done: bool = Field(description="The job has ended. A result is still stored then.")
 
 
-def trial_id(job_id: str, index: int) -> str:
-    """Carries a part of the job's id, so that a result sent to the wrong job is noticed."""
-    return f"{job_id[-8:]}-{index}"
+class ReleaseRequest(Model):
+    ids: list[str] = Field(max_length=MOST_TRIALS_A_REQUEST, fail_fast=True, description="Of the trials to hand back.")
 
 
-def stored_results(job_id: str, request: TellRequest) -> list[dict[str, Any]]:
-    """Numbers go as text, which Lua passes on bit for bit."""
-    results = []
-    for result in request.results:
-        spelt = re.fullmatch(r"(.*)-(0|[1-9][0-9]{0,14})", result.id)
-        ours = spelt and trial_id(job_id, int(spelt[2])) == result.id
-        stored: dict[str, Any] = {
-            "number": trial_number(int(spelt[2]) if spelt and ours else _NEVER_ISSUED),
-            "reply": encode([result.value, result.constraints])[1:-1],
-            "constraint_count": len(result.constraints),
-        }
-        if result.value is not None:
-            stored["value"] = repr(result.value)
-        violation = sum(math.inf if excess is None else max(excess, 0.0) for excess in result.constraints)
-        if math.isfinite(violation):
-            stored["violation"] = repr(violation)
-        results.append(stored)
-    return results
+class Released(BaseModel):
+    released: int = Field(description="How many of them were out.")
+
+
+class ProgressRequest(Model):
+    step: _Reported = Field(default=None, description="Such as an epoch. Left out, the count of earlier reports.")
+    value: _Reported = Field(default=None, description=f"So far. A trial keeps its first {MOST_REPORTS:,} reports.")
+    lease_seconds: Positive | None = Field(
+        default=None, le=_YEAR, description="The new lease, from now. Left out, it is as long as the last."
+    )
+
+
+class Progress(BaseModel):
+    stop: bool = Field(description="Give the trial up: it has a result already, or its job was ended.")
+
+
+class AddRequest(Model):
+    trials: Annotated[list[Any], WithJsonSchema({"type": "array", "items": GIVEN_TRIAL_SCHEMA})] = Field(
+        max_length=MOST_TRIALS_A_REQUEST,
+        description="With `x` alone, a point to evaluate next, within the budget. With a `value`, a known result.",
+    )
+
+
+class TrialRecord(Trial):
+    """One point, and what came of it."""
+
+    status: TrialStatus
+    value: float | None
+    constraints: list[float | None] = Field(description="As they were reported.")
+    feasible: bool | None = Field(description="Null unless it has succeeded.")
+    violation: float | None
+    outputs: dict[str, Any] = Field(description="What the objective reported beside its value.")
+    error: str | None = Field(description="Why it failed; or, before it has a result, why its last attempt did.")
+    origin: Origin
+    attempts: int = Field(description="How often it was handed out or sent.")
+    worker: str | None
+    started_at: datetime | None = Field(description="Of its last attempt.")
+    finished_at: datetime | None
+
+
+class Report(BaseModel):
+    step: float
+    value: float | None
+
+
+class TrialWithReports(TrialRecord):
+    reports: list[Report] = Field(description="Of its progress, by step.")
+
+
+class AddedTrials(BaseModel):
+    trials: list[TrialRecord]
+
+
+class TrialPage(AddedTrials):
+    next_page_token: str | None

@@ -1,32 +1,60 @@
 """One call to a user's objective: what is sent, and what must come back."""
 
+import contextlib
 import functools
 import json
 import re
-from collections.abc import Callable
 from typing import Any
 
-from bfo_core.names import quote
+from bfo_core.observation import Observation, read_observation, read_observations
+from bfo_core.outputs import fitted_error
+from bfo_engine.run.endings import JobFailure
+from bfo_engine.run.trial import Trial
 from bfo_jobs.addresses import AddressRefused
-from bfo_jobs.models.errors import JobFailure
 from bfo_jobs.models.requests import CallbackObjective
-from bfo_jobs.outgoing.connection import Answer, Connection, Unreachable, Unreadable, signature_headers
-from bfo_jobs.replies import reported_number
+from bfo_jobs.models.trials import trial_id
+from bfo_jobs.outgoing.connection import (
+    Answer,
+    Connection,
+    Dropped,
+    NoConnection,
+    Unreachable,
+    Unreadable,
+    signature_headers,
+)
 from bfo_jobs.text import json_text
 
-Reported = tuple[float | None, list[float | None] | None]
-
+_AWAY = (408, 429, 502, 503, 504)
+_ACCEPTED = 202
+_ROOM_FOR_OUTPUTS = 8  # times the limit on a reply. What is past a trial's own limits is then cut, and its value kept
 _EXCERPT_CHARACTERS = 200
+_FAULT_CHARACTERS = 2000
 _SHORT = 6
 _STRING = re.compile(r'"(?:[^"\\]|\\.)*+"?')
 
 
-class Setback(Exception):
-    """A call that failed in a way that is worth another try."""
+class EndpointAway(Exception):
+    """A call failed in a way that says nothing of its points."""
 
     def __init__(self, message: str, retry_after: float = 0.0) -> None:
         super().__init__(message)
         self.retry_after = retry_after
+
+
+class PointFault(Exception):
+    """A call failed in a way that one of its points may have caused."""
+
+    def __init__(self, message: str, *, dropped: bool = False) -> None:
+        super().__init__(message)
+        self.dropped = dropped
+
+
+class CallRejected(JobFailure):
+    """It may come with the `observations` of a batch's first points, which were evaluated before the trouble."""
+
+    def __init__(self, message: str, observations: list[Observation]) -> None:
+        super().__init__("callback_rejected", message)
+        self.observations = observations
 
 
 class Callback:
@@ -47,35 +75,59 @@ class Callback:
         ]
         return re.compile("|".join(patterns) or "(?!)")
 
-    def call(self, connection: Connection, first: int, points: list[Any]) -> list[Reported]:
-        """The outcomes of `points`, which are evaluations from `first` on. Raises `Setback` or `JobFailure`."""
-        objective = self.objective
-        payload = {"job_id": self._job_id} | ({"x": points[0]} if self._single else {"points": points})
+    def call(self, connection: Connection, trials: list[Trial]) -> list[Observation] | None:
+        """None if the results are to be told later. Raises `EndpointAway`, `PointFault` or `JobFailure`."""
+        answer = self._post(connection, trials)
+        if not answer.succeeded:
+            raise self._refusal(answer, len(trials))
+        if len(answer.body) > self._most_reply_bytes and not re.search(rb'"(outputs|errors?)"', answer.body):
+            raise _unreadable(f"it is larger than the limit of {self._most_reply_bytes:,} bytes")
+        try:
+            observations = self._read(json_text.decode(answer.body), len(trials))
+        except ValueError:
+            if answer.status == _ACCEPTED:
+                return None
+            raise self._misshapen(answer.body, len(trials)) from None
+        if answer.status == _ACCEPTED and all(each.value is None for each in observations):
+            return None  # such as {"id": 7, "value": null}
+        return observations
+
+    def _post(self, connection: Connection, trials: list[Trial]) -> Answer:
+        objective, ids = self.objective, [trial_id(self._job_id, trial.number) for trial in trials]
+        payload: dict[str, Any]
+        if self._single:
+            payload = {"job_id": self._job_id, "x": trials[0].x, "trial_id": ids[0]}
+        else:
+            payload = {"job_id": self._job_id, "points": [trial.x for trial in trials], "trial_ids": ids}
         body = json_text.encode(payload).encode()
         headers = objective.headers
         if objective.secret:
-            headers = headers | signature_headers(objective.secret, f"{self._job_id}-{first}-{len(points)}", body)
+            message_id = f"{self._job_id}-{trials[0].number}-{len(trials)}"
+            headers = headers | signature_headers(objective.secret, message_id, body)
         try:
-            answer = connection.post(body, headers, objective.timeout_seconds, self._most_reply_bytes)
+            return connection.post(body, headers, objective.timeout_seconds, _ROOM_FOR_OUTPUTS * self._most_reply_bytes)
         except AddressRefused as refusal:
             raise JobFailure("address_refused", f"the callback's host {refusal}") from None
+        except NoConnection as error:
+            raise EndpointAway(str(error)) from None
         except Unreachable as error:
-            raise Setback(str(error)) from None
+            raise PointFault(str(error), dropped=isinstance(error, Dropped)) from None
         except Unreadable as error:
-            raise JobFailure("callback_invalid_reply", f"the callback's reply cannot be read: {error}") from None
-        if not answer.succeeded:
-            raise self._refusal(answer)
-        try:
-            return self._read(json_text.decode(answer.body), len(points))
-        except ValueError:
-            raise self._misshapen(answer.body, len(points)) from None
+            raise _unreadable(error) from None
 
-    def _refusal(self, answer: Answer) -> Exception:
+    def _refusal(self, answer: Answer, count: int) -> Exception:
         came = f"HTTP {answer.status}{self._excerpt(answer.body)}"
-        if answer.status in (408, 429) or answer.status >= 500:
-            return Setback(f"it answered {came}", answer.retry_after)
+        if answer.status in _AWAY or (answer.status >= 500 and answer.retry_after):
+            return EndpointAway(f"it answered {came}", answer.retry_after)
+        if answer.status >= 500:
+            return PointFault(f"it answered HTTP {answer.status}{self._excerpt(answer.body, _FAULT_CHARACTERS)}")
         advice = "redirects are not followed, so give the final URL" if answer.status < 400 else "expected 200"
-        return JobFailure("callback_rejected", f"the callback answered {came}; {advice}")
+        finished: list[Observation] = []
+        with contextlib.suppress(ValueError, TypeError, KeyError):
+            reply = json_text.decode(answer.body)
+            if not self._single and len(reply["values"]) < count:
+                finished = self._read(reply, len(reply["values"]))
+        return CallRejected(f"the callback answered {came}; {advice}", finished)
 
     def _misshapen(self, body: bytes, count: int) -> JobFailure:
         # The cause quotes what it finds, so it is found again in a copy whose strings hold no secret.
@@ -101,34 +153,24 @@ class Callback:
         each = f', "constraints": [{constraints} for each point]' if constraints else ""
         return f'{{"values": [{count} numbers]{each}}}'
 
-    def _read(self, reply: Any, count: int) -> list[Reported]:
-        if self._single and not isinstance(reply, dict):
-            reply = {"value": reply}
-        field = "value" if self._single else "values"
-        if not isinstance(reply, dict) or field not in reply:
-            raise ValueError(f"it has no `{field}`")
-        listed = reply.get("constraints")
-        if self._single:
-            values, listed = [reported_number(reply[field])], [listed]
-        else:
-            values = _each(reply[field], count, "`values`", reported_number)
-        if not (wanted := self.objective.constraint_count):
-            if isinstance(listed, list) and any(listed):
-                raise ValueError("it has `constraints`, but the job has no `constraint_count`")
-            return [(value, None) for value in values]
-        rows = _each([None] * count if listed is None else listed, count, "`constraints`", lambda row: row)
-        return [
-            (value, None if value is None else _each(row, wanted, "a point's `constraints`", reported_number))
-            for value, row in zip(values, rows, strict=True)
-        ]
+    def _read(self, reply: Any, count: int) -> list[Observation]:
+        wanted = self.objective.constraint_count
+        if not self._single:
+            return [self._discreet(each) for each in read_observations(reply, count, wanted, from_json=True)]
+        return [self._discreet(read_observation(reply, wanted, from_json=True))]
+
+    def _discreet(self, observation: Observation) -> Observation:
+        if observation.error is None:
+            return observation
+        return observation._replace(error=fitted_error(self._without_secrets(observation.error)))
 
     def _without_secrets(self, text: str) -> str:
         return self._secrets.sub("[hidden]", text)
 
-    def _excerpt(self, body: bytes) -> str:
+    def _excerpt(self, body: bytes, most: int = _EXCERPT_CHARACTERS) -> str:
         """The start of a body, for a message. A server may echo the headers that it was sent."""
-        text = " ".join(self._without_secrets(_text(body))[: 10 * _EXCERPT_CHARACTERS].split())
-        shown = text[:_EXCERPT_CHARACTERS] + "…" * (len(text) > _EXCERPT_CHARACTERS)
+        text = " ".join(self._without_secrets(_text(body))[: 10 * most].split())
+        shown = text[:most] + "…" * (len(text) > most)
         return f" {shown!r}" if shown else ""
 
 
@@ -136,7 +178,10 @@ def _text(body: bytes) -> str:
     return body.decode(json.detect_encoding(body), "replace")
 
 
-def _each(items: object, count: int, what: str, read: Callable[[Any], Any]) -> list[Any]:
-    if not isinstance(items, list) or len(items) != count:
-        raise ValueError(f"{what} should be a list of {count}, but is {quote(items)}")
-    return [read(item) for item in items]
+def _unreadable(cause: object) -> JobFailure:
+    return JobFailure("callback_invalid_reply", f"the callback's reply cannot be read: {cause}")
+
+
+def nobody_to_tell() -> JobFailure:
+    message = "the callback answered 202, but only a job on the service can be told results later; answer 200 with them"
+    return JobFailure("callback_invalid_reply", message)

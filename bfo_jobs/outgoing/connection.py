@@ -24,7 +24,7 @@ from bfo_jobs.addresses import AddressPolicy, parse_url
 
 _LONGEST_CONNECT_SECONDS = 30.0
 _WRITE_BYTES = 16 * 1024
-_ERROR_BODY_BYTES = 16 * 1024
+_ERROR_BODY_BYTES = 1024 * 1024
 _GZIP_OR_ZLIB = 32 + zlib.MAX_WBITS
 
 _tls_context = functools.cache(httpx.create_ssl_context)
@@ -32,6 +32,14 @@ _tls_context = functools.cache(httpx.create_ssl_context)
 
 class Unreachable(Exception):
     """No whole answer came. Another try may do better."""
+
+
+class NoConnection(Unreachable):
+    """So the request was not sent."""
+
+
+class Dropped(Unreachable):
+    """The connection ended after the request was sent."""
 
 
 class Unreadable(Exception):
@@ -183,14 +191,16 @@ class Connection:
                     content = _read(response.iter_stream(), encoding, most_bytes)
                 return Answer(response.status, content, _retry_after(received.get(b"retry-after", "")))
         except httpcore.ConnectTimeout:
-            raise Unreachable("the connection timed out") from None
+            raise NoConnection("the connection timed out") from None
         except httpcore.TimeoutException:
             raise Unreachable(f"no whole answer came within {seconds:g} s") from None
         except (httpcore.ProtocolError, httpcore.ConnectionNotAvailable):
             # The library's message may quote the bytes on the wire, headers among them.
-            raise Unreachable("the connection closed early, or the answer was not HTTP") from None
-        except (httpcore.NetworkError, OSError) as error:
-            raise Unreachable(f"the connection failed: {error}") from None
+            raise Dropped("the connection closed early, or the answer was not HTTP") from None
+        except (httpcore.ConnectError, OSError) as error:
+            raise NoConnection(f"the connection failed: {error}") from None
+        except httpcore.NetworkError as error:
+            raise Dropped(f"the connection failed: {error}") from None
 
     def hang_up(self) -> None:
         self._backend.deadline = 0.0

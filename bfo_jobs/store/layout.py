@@ -10,7 +10,6 @@ from bfo_jobs.addresses import AddressPolicy
 from bfo_jobs.settings import Settings
 
 Kind = Literal["job", "experiment"]
-Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 Record = dict[str, bytes]
 NewFields = dict[str, str | bytes | int | float]
 
@@ -38,11 +37,6 @@ def whole_request(record: Record) -> Any:
     return json.loads(request_text(record))
 
 
-def trial_number(index: int) -> str:
-    """Padded, so that Redis hands trials out in order."""
-    return f"{index:016d}"
-
-
 @dataclass(frozen=True)
 class Context:
     """The API's settings that a job carries with it, so that every worker treats it alike."""
@@ -51,16 +45,18 @@ class Context:
     most_reply_bytes: int
     policy: AddressPolicy
     webhook_retry_seconds: float
+    most_trials: int = Limits.trials
 
     @classmethod
     def of(cls, settings: Settings) -> "Context":
         hours = settings.webhook_retry_hours
-        return cls(settings.max_evaluations, settings.max_reply_bytes, settings.address_policy, hours * 3600)
+        policy = settings.address_policy
+        return cls(settings.max_evaluations, settings.max_reply_bytes, policy, hours * 3600, settings.max_trials)
 
     @property
     def limits(self) -> Limits:
         """For the request as stored, which met the API's limits when it came in."""
-        return Limits.lifted(self.most_evaluations)
+        return Limits.lifted(self.most_evaluations, self.most_trials)
 
     def dump(self) -> str:
         return json.dumps(asdict(self))

@@ -14,19 +14,28 @@ from redis.backoff import NoBackoff
 from redis.exceptions import NoScriptError
 from redis.exceptions import TimeoutError as RedisTimeout
 
+from bfo_core.outputs import were_cut
+from bfo_engine.run.trial import MOST_REPORTS, Trial, TrialStatus
 from bfo_jobs import queue
+from bfo_jobs.models.jobs import Status
 from bfo_jobs.store import scripts
-from bfo_jobs.store.layout import Kind, NewFields, Record, Status
+from bfo_jobs.store.layout import Kind, NewFields, Record
 from bfo_jobs.store.scripts import by_name
+from bfo_jobs.store.trials import new_entries, read_reports, read_trial, report_text
 
 WHOLE = ("request", "best_x")
 
-_CONNECTIONS = 16
-_SCRIPTS = {
-    name: scripts.load(name) for name in ("ask", "cancel", "create", "delete", "page", "read", "status", "tell")
-}
+MOST_ADDED_TRIALS = 10_000
 
-Refusal = Literal["not_found", "not_external", "other_body", "too_many"]
+_CONNECTIONS = 16
+_PAGE_BYTES = 4 * 1024 * 1024  # a page of large trials ends early
+_RECORD_SCRIPTS = ("cancel", "create", "delete", "page", "read", "status")
+_TRIAL_SCRIPTS = ("add_trials", "ask", "page_trials", "progress", "read_trials", "release", "tell")
+_SCRIPTS = {name: scripts.load(name) for name in (*_RECORD_SCRIPTS, *_TRIAL_SCRIPTS)}
+
+Refusal = Literal[
+    "finished", "no_such_trial", "not_found", "not_external", "not_own", "other_body", "too_many", "too_many_trials"
+]
 TrialState = Literal["idle", "preparing", "unattended", "done"]
 
 
@@ -36,12 +45,12 @@ class Refused(Exception):
         self.reason = reason
 
 
-class BadResult(Exception):
-    """A told result names a trial that was not handed out, or has other than `constraint_count` constraint values."""
+class UnknownTrial(Exception):
+    """The item at `index` names a trial that was not handed out."""
 
-    def __init__(self, index: int, constraint_count: int | None) -> None:
+    def __init__(self, index: int) -> None:
         super().__init__(index)
-        self.index, self.constraint_count = index, constraint_count
+        self.index = index
 
 
 class IdempotencyKey(NamedTuple):
@@ -56,6 +65,10 @@ class Health(NamedTuple):
     slots: int
     queue_depths: dict[str, int]
     counters: dict[str, int]
+
+
+def _milliseconds(seconds: float) -> int:
+    return max(round(seconds * 1000), 1)
 
 
 class Records:
@@ -110,9 +123,11 @@ class Records:
         most_unfinished: int,
         once: IdempotencyKey | None,
         source: str | None = None,
+        trials: Sequence[Any] = (),
     ) -> Record:
-        """Store a record, going on from the checkpoint of `source`; or repeat the first answer to `once`."""
+        """Store a record, with its first `trials` or going on from `source`; or repeat the first answer to `once`."""
         arguments = {"owner": owner, "ref": ref, "most_unfinished": most_unfinished, "source": source}
+        arguments["trials"] = trials or None
         return by_name(await self._call("create", arguments | (once._asdict() if once else {}), fields))
 
     async def read(self, owner: str, ref: str, extra: Sequence[str] = WHOLE) -> Record:
@@ -132,19 +147,71 @@ class Records:
         await self._call("delete", {"owner": owner, "ref": ref})
 
     async def ask(
-        self, owner: str, ref: str, count: int, lease_seconds: float, once: IdempotencyKey | None
+        self, owner: str, ref: str, count: int, lease_seconds: float, worker: str | None, once: IdempotencyKey | None
     ) -> tuple[TrialState, list[tuple[int, bytes]]]:
         """Each trial's number, and its point as JSON."""
-        arguments = {"owner": owner, "ref": ref, "count": count, "lease_ms": round(lease_seconds * 1000)}
+        arguments = {
+            "owner": owner,
+            "ref": ref,
+            "count": count,
+            "lease_ms": _milliseconds(lease_seconds),
+            "worker": worker,
+        }
         state, trials = await self._call("ask", arguments | (once._asdict() if once else {}))
         return state.decode(), [(int(number), x) for number, x in trials]
 
-    async def tell(self, owner: str, ref: str, results: list[dict[str, Any]]) -> tuple[TrialState, int]:
-        """Also says how many of the results were new. Raises `BadResult`."""
-        state, number, *more = await self._call("tell", {"owner": owner, "ref": ref, "results": results})
-        if state in (b"unknown", b"constraints"):
-            raise BadResult(number, int(more[0]) if more else None)
+    async def tell(self, owner: str, ref: str, results: list[list[Any]]) -> tuple[TrialState, int]:
+        """Also says how many of the results were new. Raises `UnknownTrial`."""
+        state, number = await self._call("tell", {"owner": owner, "ref": ref, "results": results})
+        if state == b"unknown":
+            raise UnknownTrial(number)
         return state.decode(), number
+
+    async def release(self, owner: str, ref: str, numbers: list[int]) -> int:
+        """Says how many of them were out. Raises `UnknownTrial`."""
+        state, number = await self._call("release", {"owner": owner, "ref": ref, "numbers": numbers})
+        if state == b"unknown":
+            raise UnknownTrial(number)
+        return int(number)
+
+    async def report(
+        self, owner: str, ref: str, number: int, step: float | None, value: float | None, lease_seconds: float | None
+    ) -> bool:
+        """Whether to give the trial up."""
+        arguments = {"owner": owner, "ref": ref, "number": number, "most_reports": MOST_REPORTS}
+        arguments |= {"step": report_text(step), "value": None if value is None else repr(value)}
+        return bool(
+            await self._call("progress", arguments | {"lease_ms": lease_seconds and _milliseconds(lease_seconds)})
+        )
+
+    async def add_trials(
+        self, owner: str, ref: str, trials: list[Trial], sign: float, once: IdempotencyKey | None
+    ) -> None:
+        """Gives them their numbers."""
+        arguments = {"owner": owner, "ref": ref, "trials": new_entries(trials, sign), "most_added": MOST_ADDED_TRIALS}
+        arguments["outputs_cut"] = any(were_cut(trial.observation and trial.observation.outputs) for trial in trials)
+        first = await self._call("add_trials", arguments | (once._asdict() if once else {}))
+        for number, trial in enumerate(trials, first):
+            trial.number = number
+
+    async def trials(self, owner: str, ref: str, numbers: list[int]) -> list[Trial | None]:
+        found = await self._call("read_trials", {"owner": owner, "ref": ref, "numbers": numbers})
+        return [text and read_trial(number, text) for number, (text, _) in zip(numbers, found, strict=True)]
+
+    async def trial(self, owner: str, ref: str, number: int) -> tuple[Trial, list[dict[str, float | None]]]:
+        """With the reports of its progress."""
+        arguments = {"owner": owner, "ref": ref, "numbers": [number], "reports": True}
+        [(text, reports)] = await self._call("read_trials", arguments)
+        if text is None:
+            raise Refused("no_such_trial")
+        return read_trial(number, text), read_reports(reports)
+
+    async def trial_page(
+        self, owner: str, ref: str, status: TrialStatus | None, order: str, size: int, after: str | None
+    ) -> tuple[list[Trial], str | None]:
+        arguments = {"owner": owner, "ref": ref, "status": status, "order": order, "size": size, "after": after}
+        listed, last = await self._call("page_trials", arguments | {"most_bytes": _PAGE_BYTES})
+        return [read_trial(number, text) for number, text in listed], last and last.decode()
 
     async def outcomes(self, ref: str) -> dict[int, bytes]:
         """An experiment's finished runs, read in pages so that Redis is never held for long."""

@@ -2,6 +2,7 @@
 
 import hashlib
 import itertools
+import re
 from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from typing import Any, NamedTuple
@@ -28,6 +29,10 @@ class StoreUnusable(StoreError):
     """Waiting will not help: a wrong password, a Redis that is too old, or data of a newer format."""
 
 
+class StoreOutdated(StoreError):
+    """Its data is of an earlier format, or on its way from one."""
+
+
 class Script(NamedTuple):
     source: str
     digest: str
@@ -40,7 +45,8 @@ class Script(NamedTuple):
 def load(name: str) -> Script:
     folder = files(__package__) / "lua"
     flags, body = (folder / f"{name}.lua").read_text("utf-8").split("\n", 1)
-    source = "\n".join([flags, (folder / "prelude.lua").read_text("utf-8"), body])
+    shared = ["prelude", "trials"] if re.search("open_book|LETTERS", body) else ["prelude"]
+    source = "\n".join([flags, *((folder / f"{part}.lua").read_text("utf-8") for part in shared), body])
     return Script(source, hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest())
 
 
@@ -62,6 +68,8 @@ def explain(error: Exception) -> Exception:
     if text.startswith("BFOFORMAT"):
         _, stored, known, *_ = text.split()
         return StoreUnusable(f"the stored data has format {stored}, and this version reads up to {known}; upgrade it")
+    if text.startswith("BFOMIGRATE"):
+        return StoreOutdated("the stored data has an earlier format; it is upgraded when the service starts")
     if isinstance(error, exceptions.AuthenticationError | exceptions.NoPermissionError):
         return StoreUnusable("Redis refuses the user or password in the URL")
     if "Error compiling script" in text and "near '#'" in text:

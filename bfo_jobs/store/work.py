@@ -3,7 +3,7 @@
 import secrets
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from redis import BlockingConnectionPool, RedisError
 from redis.exceptions import NoScriptError
@@ -12,16 +12,15 @@ from bfo_jobs import queue
 from bfo_jobs.store import scripts
 from bfo_jobs.store.layout import Context, NewFields, Record
 from bfo_jobs.store.scripts import by_name
-from bfo_jobs.text import json_text
-
-if TYPE_CHECKING:
-    from bfo_jobs.replies import Tally
 
 MOST_CRASHES = 3  # with no progress between them
 
 _WATCH_LEASES = 5  # how long a record that reached that count is held back before it is blamed
 _CONNECTIONS = 32
-_SCRIPTS = {name: scripts.load(name) for name in ("claim", "commit", "journal", "next_run", "renew", "status", "sweep")}
+_SCRIPTS = {
+    name: scripts.load(name)
+    for name in ("claim", "commit", "migrate", "next_run", "renew", "status", "sweep", "work_trials")
+}
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,6 @@ class Claim:
     ref: str
     lease: str
     record: Record
-    journal: dict[int, bytes]
     context: Context
     now_ms: int
 
@@ -47,22 +45,20 @@ class Commit:
     next: Literal["ready", "waiting", "idle", "rest", "succeeded", "failed"]
     delay_seconds: float | None = None
     fields: NewFields = field(default_factory=dict)
-    tally: "Tally | None" = None
-    spent: list[int] = field(default_factory=list)
-    trials: dict[str, str] | None = None
-    new_batch: bool = False
     metrics: Mapping[str, int] = field(default_factory=dict)
+    run_changes: dict[str, Any] = field(default_factory=dict)  # its counts, best and trials, as `commit.lua` takes them
 
 
-def _counts(tally: "Tally | None") -> dict[str, Any]:
-    if tally is None:
-        return {}
-    best = tally.best and {
-        "value": repr(tally.best.value),
-        "violation": repr(tally.best.violation),
-        "x": json_text.encode(tally.best.x),
-    }
-    return {"evaluations": tally.evaluations, "failures": tally.failures, "best": best}
+class TrialsStep(NamedTuple):
+    """The answer of `work_trials.lua`."""
+
+    first_new: int
+    handed_out: list[int]
+    evaluations: int
+    failures: int
+    stored: int
+    has_best: int
+    texts: list[tuple[int, bytes]] | None
 
 
 class Work:
@@ -74,7 +70,7 @@ class Work:
         self._lease_ms = round(lease_seconds * 1000)
         self.celery = queue.celery_app(redis_url)
 
-    def _send(self, *command: Any) -> Any:
+    def send(self, *command: Any) -> Any:
         """Straight on a connection, since this runs for each reply of a callback and redis-py's client is slower.
 
         The pool replaces a connection that the server has closed, and one that fails here closes itself.
@@ -92,10 +88,10 @@ class Work:
     def _call(self, name: str, arguments: Mapping[str, Any], values: Sequence[Any] = ()) -> Any:
         script = _SCRIPTS[name]
         try:
-            reply = self._send(*script.command(arguments, values))
+            reply = self.send(*script.command(arguments, values))
         except NoScriptError:
-            self._send("SCRIPT LOAD", script.source)
-            reply = self._send(*script.command(arguments, values))
+            self.send("SCRIPT LOAD", script.source)
+            reply = self.send(*script.command(arguments, values))
         queue.send(self.celery, scripts.nudges_in(reply))
         return reply[0]
 
@@ -108,32 +104,38 @@ class Work:
         reply = self._call("claim", {"ref": ref, "turn": turn, "lease": lease, "lease_ms": self._lease_ms})
         if reply is None:
             return None
-        record, journal, context, now_ms = reply
-        groups = {int(first): rows for first, rows in by_name(journal).items()}
-        return Claim(ref, lease, by_name(record), groups, Context.load(context), now_ms)
+        record, context, now_ms = reply
+        return Claim(ref, lease, by_name(record), Context.load(context), now_ms)
 
     def requests_of(self, ref: str) -> Record:
         """The fields that hold a record's request; none if it is gone."""
         names = ("request", "secret_request")
-        values = self._send("HMGET", f"bfo:{ref}", *names)
+        values = self.send("HMGET", f"bfo:{ref}", *names)
         return {name: value for name, value in zip(names, values, strict=True) if value}
 
-    def renew(self, claim: Claim) -> bool:
-        return bool(self._call("renew", claim.held | {"lease_ms": self._lease_ms}))
+    def first_trials(self, ref: str, count: int) -> list[bytes]:
+        """Their texts; none if the record is gone."""
+        return list(filter(None, self.send("HMGET", f"bfo:{ref}:trials", *range(count))))
 
-    def journal(self, claim: Claim, first: int, rows: Sequence[Any], tally: "Tally") -> bool:
-        return bool(self._call("journal", claim.held | _counts(tally), (first, json_text.encode(rows))))
+    def renew(self, claim: Claim) -> Literal["renewed", "lost", "gone"]:
+        renewed = self._call("renew", claim.held | {"lease_ms": self._lease_ms})
+        return "gone" if renewed is None else "renewed" if renewed else "lost"
+
+    def work_trials(self, claim: Claim, steps: Mapping[str, Any]) -> TrialsStep | None:
+        """A job's results are stored even if the lease is lost."""
+        reply = self._call("work_trials", {**claim.held, **steps})
+        return TrialsStep(*reply[1:]) if reply and reply[0] else None
+
+    def migration_step(self, step: Mapping[str, Any], fields: NewFields | None = None) -> bool:
+        return bool(self._call("migrate", {"migration": True, **step}, scripts.flat(fields or {})))
 
     def commit(self, claim: Claim, commit: Commit) -> bool:
         arguments = {
             "next": commit.next,
             "delay_ms": None if commit.delay_seconds is None else round(min(commit.delay_seconds, 1e9) * 1000) + 1,
-            "spent": commit.spent,
-            "trials": commit.trials,
-            "new_batch": commit.new_batch,
             "metrics": commit.metrics,
         }
-        return bool(self._call("commit", claim.held | arguments | _counts(commit.tally), scripts.flat(commit.fields)))
+        return bool(self._call("commit", claim.held | arguments | commit.run_changes, scripts.flat(commit.fields)))
 
     def next_run(
         self, claim: Claim, run: int, outcome: bytes, evaluations: int, error: str | None, metrics: Mapping[str, int]
@@ -150,4 +152,4 @@ class Work:
         return [ref.decode() for ref in recovered], bool(more)
 
     def sign_off(self, worker: str) -> None:
-        self._send("HDEL", "bfo:workers", worker)
+        self.send("HDEL", "bfo:workers", worker)

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from fastapi import Request
 from starlette.concurrency import run_in_threadpool
 
-from bfo_engine.errors import InvalidRequest
+from bfo_core.errors import InvalidRequest
 from bfo_jobs.settings import Settings
 from bfo_jobs.store.layout import Kind, Record, is_final
 from bfo_jobs.store.records import WHOLE, IdempotencyKey, Records, Refused
@@ -52,12 +52,14 @@ class ClientRequest:
     async def read(self, ref: str, extra: Sequence[str] = WHOLE) -> Record:
         return await self.records.read(self.owner, ref, extra)
 
-    async def read_when(self, ref: str, seconds: float, ready: Callable[[Record], bool] = is_final) -> Record:
+    async def read_when(
+        self, ref: str, seconds: float, ready: Callable[[Record], bool] = is_final, extra: Sequence[str] = WHOLE
+    ) -> Record:
         """The record once it is `ready`, or as it is after `seconds`."""
         deadline = time.monotonic() + seconds
         with self.changes.watching(ref) as watch:
             while True:
-                record = await self.read(ref)
+                record = await self.read(ref, extra)
                 left = deadline - time.monotonic()
                 if ready(record) or left <= 0 or self.changes.closing:
                     return record

@@ -9,6 +9,7 @@ from pydantic.json_schema import models_json_schema
 
 from bfo_engine.variants import VARIANTS
 from bfo_jobs.settings import Settings
+from bfo_jobs.store.records import MOST_ADDED_TRIALS
 from service.api.client_request import MOST_WAIT_SECONDS
 from service.api.problems import Problem
 
@@ -53,6 +54,8 @@ one is an error. Every error is `application/problem+json`.
 | dimension; population | {settings.max_dimension:,}; {settings.max_population:,} |
 | dimension × population | {settings.max_colony_size:,} |
 | evaluations a job | {settings.max_evaluations:,} |
+| trials kept a job | {settings.max_trials:,} |
+| known results; added trials | {settings.limits.known_results:,}; {MOST_ADDED_TRIALS:,} |
 | formula | {settings.max_formula_length:,} characters, {settings.max_formula_depth} levels deep |
 | runs an experiment | {settings.max_experiment_runs:,} |
 | unfinished jobs a key | {settings.max_unfinished_jobs:,} |

@@ -14,7 +14,8 @@ from prometheus_client.utils import floatToGoString
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from bfo_jobs import metrics
-from bfo_jobs.store.layout import Kind, Status
+from bfo_jobs.models.jobs import Status
+from bfo_jobs.store.layout import Kind
 from bfo_jobs.store.records import Health
 
 _METHODS = frozenset({"GET", "POST", "DELETE"})

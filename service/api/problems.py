@@ -11,9 +11,9 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 
-from bfo_engine.errors import CheckpointError, Fault, InvalidRequest
+from bfo_core.errors import CheckpointError, Fault, InvalidRequest
 from bfo_engine.problem.schema import fault_of
-from bfo_jobs.store.records import Refused
+from bfo_jobs.store.records import MOST_ADDED_TRIALS, Refused
 from bfo_jobs.store.scripts import StoreError, StoreFull
 from bfo_jobs.text.json_text import encode
 
@@ -60,6 +60,18 @@ def _refusal(refused: Refused) -> Rejection:
             return Rejection(404, "not_found", "nothing has this id; it may have been deleted, or have expired")
         case "not_external":
             return Rejection(409, "not_external", "ask and tell are for a job whose objective has the type `external`")
+        case "not_own":
+            detail = "a benchmark or a formula takes no more trials; use `initial_points` or `known_results`"
+            return Rejection(409, "not_own_objective", detail)
+        case "finished":
+            return Rejection(409, "finished", "the job has ended; resume it, and add the trials to the new job")
+        case "no_such_trial":
+            return Rejection(404, "not_found", "this job has no such trial, or has not kept it")
+        case "too_many_trials":
+            fault = Fault(
+                "/trials", f"a job takes {MOST_ADDED_TRIALS:,} added trials in all, and these would pass that"
+            )
+            return Rejection(422, "invalid_request", fault.detail, faults=[fault])
         case "too_many":
             detail = "you are at the limit of unfinished jobs; wait for some to end, or cancel some"
             return Rejection(429, "too_many_jobs", detail, {"Retry-After": "10"})

@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from typing import Annotated, Any, get_args
 
 from fastapi import Query, Response
@@ -11,8 +11,9 @@ from fastapi.sse import format_sse_event
 from pydantic import BeforeValidator
 
 from bfo_core import names
-from bfo_jobs.models.jobs import document
-from bfo_jobs.store.layout import Kind, NewFields, Record, Status, id_of, is_final, new_ref
+from bfo_jobs.models.jobs import Status
+from bfo_jobs.store.documents import document
+from bfo_jobs.store.layout import Kind, NewFields, Record, id_of, is_final, new_ref
 from bfo_jobs.store.records import Refused
 from bfo_jobs.store.scripts import StoreError
 from bfo_jobs.text.json_text import encode
@@ -21,6 +22,7 @@ from service.api.problems import described
 
 _HEARTBEAT_SECONDS = 5.0
 DEFAULT_PAGE_SIZE = 50
+NO_PAGE_TOKEN = "this is not a page token; pass a `next_page_token` as it came"
 _EVENT = {
     "type": "object",
     "properties": {
@@ -42,7 +44,7 @@ def _status(value: str) -> str | None:
 
 def _page_token(value: str) -> str | None:
     if value and not (value.isascii() and value.isdigit() and len(value) < 16):
-        raise ValueError("this is not a page token; pass a `next_page_token` as it came")
+        raise ValueError(NO_PAGE_TOKEN)
     return value or None
 
 
@@ -61,18 +63,23 @@ def json_response(content: bytes | str, status: int = 200, headers: dict[str, st
     return Response(content, status, headers, "application/json")
 
 
+def file_headers(name: str) -> dict[str, str]:
+    return {"Content-Disposition": f'attachment; filename="{name}"', "X-Content-Type-Options": "nosniff"}
+
+
 def file_response(text: str, media_type: str, name: str) -> Response:
-    headers = {"Content-Disposition": f'attachment; filename="{name}"', "X-Content-Type-Options": "nosniff"}
-    return Response(text, headers=headers, media_type=media_type)
+    return Response(text, headers=file_headers(name), media_type=media_type)
 
 
 def _shown(record: Record, status: int = 200, **headers: str) -> Response:
     return json_response(document(record), status, headers if is_final(record) else headers | {"Retry-After": "1"})
 
 
-async def create(client: ClientRequest, kind: Kind, fields: NewFields, source: str | None = None) -> Response:
+async def create(
+    client: ClientRequest, kind: Kind, fields: NewFields, source: str | None = None, trials: Sequence[Any] = ()
+) -> Response:
     most = client.settings.max_unfinished_jobs
-    record = await client.records.create(client.owner, new_ref(kind), fields, most, client.once, source)
+    record = await client.records.create(client.owner, new_ref(kind), fields, most, client.once, source, trials)
     ref = record["ref"].decode()
     if seconds := client.wait_seconds:
         # It is stored, so the client must learn its id, whatever happens during the wait.

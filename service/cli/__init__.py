@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from service.cli import experiments, following, serving, starting
+from service.cli import experiments, following, serving, starting, trials
 from service.cli.exits import reporting
 from service.cli.options import with_groups
 
@@ -26,6 +26,7 @@ for _command in (
     following.status,
     following.watch,
     following.list_jobs,
+    trials.trials,
     following.history,
     following.cancel,
     starting.resume,

@@ -1,23 +1,21 @@
 """Jobs, experiments and histories, as people read them."""
 
-import csv
-import io
 import json
 import textwrap
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
+from bfo_jobs.text.csv_text import HISTORY_COLUMNS
 from service.cli.terminal import show, show_json, show_table
 
 State = Mapping[str, Any]
 
 _MOST_COORDINATES = 50
 _POINT_WIDTH = 66
-_HISTORY_COLUMNS = ("evaluations", "best", "mean", "spread")
 
 
-def _number(value: float | None) -> str:
+def short_number(value: float | None) -> str:
     return "-" if value is None else f"{value:.6g}"
 
 
@@ -65,6 +63,8 @@ def describe(state: State, *, stored: bool = True) -> list[str]:
     else:
         rows += [("variant", f"{state['variant']}, seed {state['seed']}")]
     rows += [("evaluations", _with_failures(f"{state['evaluations']:,}", state.get("failed_evaluations", 0)))]
+    if counts := [f"{count:,} {status}" for status, count in state.get("trial_counts", {}).items() if count]:
+        rows += [("trials", ", ".join(counts))]
     rows += [("time", _duration(state))] if state["started_at"] else []
     rows += [("goes on from", state["resumed_from"])] if state.get("resumed_from") else []
     if best := state.get("best"):
@@ -98,24 +98,18 @@ def show_listing(states: Sequence[State]) -> None:
         else:
             best = state["best"] or {"value": None, "feasible": True}
             cells |= {"variant": state["variant"], "evaluations": f"{state['evaluations']:,}"}
-            cells["best"] = _number(best["value"]) + ("" if best["feasible"] else " (infeasible)")
+            cells["best"] = short_number(best["value"]) + ("" if best["feasible"] else " (infeasible)")
         rows.append(cells | {"created": _created(state), "name": state["name"] or ""})
     numeric = ("done", "runs", "failed", "evaluations", "best")
     show_table(list(rows[0]), [list(row.values()) for row in rows], numeric)
 
 
-def history_csv(points: Sequence[Mapping[str, Any]]) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(points[0] if points else _HISTORY_COLUMNS)
-    writer.writerows(["" if cell is None else json.dumps(cell) for cell in point.values()] for point in points)
-    return text.getvalue()
-
-
 def show_history(points: Sequence[Mapping[str, Any]]) -> None:
-    rows = [[f"{point['evaluations']:,}", *(_number(point[name]) for name in _HISTORY_COLUMNS[1:])] for point in points]
-    heading = list(_HISTORY_COLUMNS)
+    rows = [
+        [f"{point['evaluations']:,}", *(short_number(point[name]) for name in HISTORY_COLUMNS[1:])] for point in points
+    ]
+    heading = list(HISTORY_COLUMNS)
     if points and "feasible" in points[0]:
         heading.append("feasible")
         rows = [[*row, "yes" if point["feasible"] else "no"] for row, point in zip(rows, points, strict=True)]
-    show_table(heading, rows, _HISTORY_COLUMNS)
+    show_table(heading, rows, HISTORY_COLUMNS)

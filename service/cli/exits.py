@@ -9,7 +9,7 @@ from typing import Any
 
 import typer
 
-from bfo_engine.errors import InvalidRequest
+from bfo_core.errors import InvalidRequest
 from service.cli.terminal import say
 
 
@@ -69,10 +69,10 @@ def _explained(error: BaseException) -> tuple[Exit, list[str]]:
             return Exit.INTERRUPTED, ["interrupted"]
         case CommandError():
             return error.status, [str(error)]
+        case client.InvalidRequest(errors=[]):
+            return Exit.INVALID, [error.detail]
         case InvalidRequest():
             return Exit.INVALID, _field_by_field(error.faults)
-        case client.InvalidRequest():
-            return Exit.INVALID, _field_by_field(error.errors) if error.errors else [error.detail]
         case client.Unauthorized(status=401):
             return Exit.REFUSED, ["the service needs an API key that it knows; give one in BFO_API_KEY or --api-key"]
         case client.Unreachable():

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
-from service.cli.display import history_csv, show_history, show_listing, show_state
+from bfo_jobs.text.csv_text import history_csv
+from service.cli.display import show_history, show_listing, show_state
 from service.cli.exits import CommandError, exit_as
 from service.cli.options import AsJson, Connection, Id, JobId, option
 from service.cli.terminal import say, show, show_file, show_json
@@ -127,7 +128,7 @@ def history(
     if as_json:
         show_json({"points": points})
     elif as_csv:
-        show_file(history_csv(points))
+        show_file(history_csv(points, "\n"))
     else:
         show_history(points)
 

@@ -11,19 +11,22 @@ import tempfile
 import threading
 from typing import IO, Any
 
+from bfo_core.errors import ObjectiveError
 from bfo_core.names import quote
+from bfo_core.observation import Observation, read_observation
 from service.cli.exits import CommandError, Exit
 from service.cli.terminal import say
 
-_TAIL_BYTES = 256 * 1024
+_TAIL_BYTES = 16 * 1024 * 1024  # so that even outputs far past their limit do not hide the value before them
 _CANNOT_START = (126, 127)  # the shell's statuses
 _MOST_REPORTS = 20
+_ERROR_CHARACTERS = 2000
 _NUMBER = re.compile(r"[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)([ed][-+]?[0-9]+)?|nan|inf|infinity)|null", re.IGNORECASE)
 _COLOURS = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 
 
 class _Failed(Exception):
-    """One evaluation gave no value."""
+    """One evaluation gave no value. Its arguments are the cause in a line and, perhaps, the end of standard error."""
 
 
 class Program:
@@ -37,15 +40,15 @@ class Program:
         self._failures = 0
         self._has_worked = self._stopped = False
 
-    def __call__(self, x: Any) -> Any:
+    def __call__(self, x: Any) -> Observation:
         point = json.dumps(x if isinstance(x, dict) else x.tolist())
         try:
-            value, *constraints = read_output(self._run(point), self._constraint_count)
+            observation = read_output(self._run(point), self._constraint_count)
         except _Failed as failure:
-            self._report(point, failure)
-            return None
+            self._report(point, failure.args[0])
+            return Observation.failure("\n".join(filter(None, failure.args)))
         self._has_worked = True
-        return (value, constraints) if self._constraint_count else value
+        return observation
 
     def stop(self) -> None:
         """Kill the runs under way. They count as never made, not as failed."""
@@ -70,13 +73,17 @@ class Program:
             self._check_not_stopped()
             if status == 0:
                 return _tail(out)
-            said = _last_line(_tail(errors)) or _last_line(_tail(out))
+            ending = _tail(errors).strip()[-_ERROR_CHARACTERS:]
+            said = _last_line(ending) or _last_line(_tail(out))
         if status in _CANNOT_START and not self._has_worked:
             raise CommandError(f"the command cannot start: {said[:300]}", Exit.FAILED)
+        earlier = (
+            f"The end of its standard error:\n{ending}" if ending and (status is None or ending != said[:300]) else ""
+        )
         if status is None:
-            raise _Failed(f"it was killed after the timeout of {self._timeout:g} s")
-        ending = f"it exited with status {status}" if status > 0 else f"it was killed by signal {-status}"
-        raise _Failed(f"{ending}: {said[:300]}" if said else ending)
+            raise _Failed(f"it was killed after the timeout of {self._timeout:g} s", earlier)
+        cause = f"it exited with status {status}" if status > 0 else f"it was killed by signal {-status}"
+        raise _Failed(f"{cause}: {said[:300]}" if said else cause, earlier)
 
     def _wait(self, process: subprocess.Popen[bytes]) -> int | None:
         try:
@@ -93,7 +100,7 @@ class Program:
         if self._stopped:
             raise CommandError("stopped", Exit.INTERRUPTED)
 
-    def _report(self, point: str, failure: _Failed) -> None:
+    def _report(self, point: str, failure: str) -> None:
         with self._lock:
             self._failures += 1
             if not self._has_worked and 0 < self._give_up_after <= self._failures:
@@ -125,31 +132,46 @@ def _last_line(text: str) -> str:
     return (text.strip().splitlines() or [""])[-1].strip()
 
 
-def read_output(text: str, constraint_count: int) -> list[float]:
-    """The value and then the constraints, from the end of the output. A number inside a log line is never taken."""
+def read_output(text: str, constraint_count: int) -> Observation:
+    """From the end of the output: numbers, or an object. A number inside a log line is never taken."""
     line = _last_line(text)
-    words = _members(text) if line.endswith("}") else line.split()
-    if constraint_count and len(words) == 1:
-        words = words[0].split(",")  # never without constraints: 1,5 may be a decimal comma
-    words = [word.removesuffix(",") for word in words]
-    if words and all(map(_NUMBER.fullmatch, words)):
-        numbers = [float(word.lower().replace("null", "nan").replace("d", "e")) for word in words]
-        if len(numbers) == 1 + constraint_count or (len(numbers) == 1 and not math.isfinite(numbers[0])):
-            return numbers
-        raise _Failed(
-            f"it printed {len(numbers)} numbers, but the job takes a value and {constraint_count} constraints"
-        )
+    try:
+        if (result := _last_object(text) if line.endswith("}") else _numbers(line, constraint_count)) is not None:
+            return read_observation(result, constraint_count, from_json=True)
+    except ObjectiveError as error:
+        raise _Failed(f"its output ends with {quote(line)}: {error}") from None
     expected = f"the value and {constraint_count} constraints" if constraint_count else "a number"
     came = f"its output ends with {quote(line)}" if line else "it printed nothing"
     raise _Failed(f'{came}; expected {expected} on the last line, or JSON with a "value"')
 
 
-def _members(text: str) -> list[str]:
-    """The numbers of the JSON object that ends the output, on one line or on several."""
+def _number(word: Any) -> Any:
+    """Anything that is not a number in text stays as it is."""
+    if isinstance(word, str) and _NUMBER.fullmatch(word):
+        return float(word.lower().replace("null", "nan").replace("d", "e"))
+    return list(map(_number, word)) if isinstance(word, list) else word
+
+
+def _numbers(line: str, constraint_count: int) -> dict[str, Any] | None:
+    words = line.split()
+    if constraint_count and len(words) == 1:
+        words = words[0].split(",")  # never without constraints: 1,5 may be a decimal comma
+    numbers = [_number(word.removesuffix(",")) for word in words]
+    if not numbers or not all(isinstance(number, float) for number in numbers):
+        return None
+    if len(numbers) != 1 + constraint_count and (len(numbers) > 1 or math.isfinite(numbers[0])):
+        raise _Failed(
+            f"it printed {len(numbers)} numbers, but the job takes a value and {constraint_count} constraints"
+        )
+    return {"value": numbers[0], "constraints": numbers[1:]}
+
+
+def _last_object(text: str) -> dict[str, Any] | None:
+    """The JSON object that ends the output, on one line or on several."""
     for start in reversed([found.start() for found in re.finditer(r"^[ \t]*\{", text, re.MULTILINE)][-100:]):
-        with contextlib.suppress(ValueError, RecursionError, KeyError):
-            reply = json.loads(text[start:])
-            constraints = [] if reply.get("constraints") is None else reply["constraints"]
-            listed = [reply["value"], *(constraints if isinstance(constraints, list) else [constraints])]
-            return [json.dumps(each).strip('"') for each in listed]
-    return []
+        with contextlib.suppress(ValueError, RecursionError):
+            if (result := json.loads(text[start:])).keys() & {"value", "error"}:
+                return {
+                    name: _number(each) if name in ("value", "constraints") else each for name, each in result.items()
+                }
+    return None

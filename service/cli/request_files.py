@@ -1,9 +1,7 @@
 """Reading a request from a file or standard input, as people really save it."""
 
 import datetime
-import json
 import re
-import sys
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -12,26 +10,18 @@ from bfo_core.names import quote
 from bfo_jobs.text import json_text
 from bfo_jobs.text.syntax_hints import likely_cause
 from service.cli.exits import CommandError
+from service.cli.text_files import read_text, source_name
 
 MOST_BYTES = 16 * 1024 * 1024
 
 _BY_SUFFIX = {".json": "JSON", ".yaml": "YAML", ".yml": "YAML", ".toml": "TOML"}
 _FIRST_LINE = re.compile(r"^[ \t]*([^\s#].*)", re.MULTILINE)
 _TOML_LINE = re.compile(r"""\[\[?[ \t]*[A-Za-z][\w. -]*\]|[\w"'.-][\w"'. -]*=""")
-_FENCED = re.compile(r"\A\s*```\w*[ \t]*(\n.*\n)```\s*\Z", re.DOTALL)
 
 
 def read_request(path: str) -> dict[str, Any]:
     """`-` is standard input. The format is the suffix's, or else the one that the first line is in."""
-    source = "standard input" if path == "-" else path
-    if path == "-":
-        data = sys.stdin.buffer.read(MOST_BYTES + 1) if sys.stdin else b""
-    else:
-        with open(path, "rb") as file:
-            data = file.read(MOST_BYTES + 1)
-    if len(data) > MOST_BYTES:
-        raise CommandError(f"{source} is larger than the limit of {MOST_BYTES:,} bytes")
-    text = _text(data, source) + "\n"
+    source, text = source_name(path), read_text(path, MOST_BYTES) + "\n"
     if not (first := _FIRST_LINE.search(text)):
         raise CommandError(f"{source} is empty; expected a request as JSON, YAML or TOML")
     guess = "TOML" if _TOML_LINE.match(first[1]) else "JSON" if first[1][0] in "{[" else "YAML"
@@ -44,17 +34,6 @@ def read_request(path: str) -> dict[str, Any]:
     if not isinstance(request, dict):
         raise CommandError(f"{source} holds {quote(request)}; expected a request's fields, as JSON, YAML or TOML")
     return request
-
-
-def _text(data: bytes, source: str) -> str:
-    try:
-        text = data.decode(json.detect_encoding(data))
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise CommandError(f"line {line} of {source} is not valid {error.encoding.upper()}; save it as UTF-8") from None
-    # Some tools add a second byte-order mark, and DOS ones end a file with Ctrl-Z.
-    text = re.sub(r"\r\r?\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a\0"))
-    return fenced[1] if (fenced := _FENCED.match(text)) else text  # as it is pasted from Markdown
 
 
 def _decode(text: str, form: str) -> object:

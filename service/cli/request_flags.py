@@ -69,6 +69,10 @@ class RequestFlags:
     ] = None
     seed: Annotated[str | None, option("N", "Makes the run repeatable.")] = None
     name: Annotated[str | None, option("TEXT", "A label of your own.")] = None
+    keep_trials: Annotated[
+        bool | None,
+        typer.Option("--keep-trials/--no-keep-trials", help="List each evaluation as a trial.", show_default=False),
+    ] = None
 
     def apply(self, request: Request) -> None:
         if self.formula is not None and self.benchmark is not None:
@@ -89,6 +93,7 @@ class RequestFlags:
             parameters={name: _value(text) for name, text in map(_assignment, self.parameter or ())},
             seed=_value(self.seed),
             name=self.name,
+            keep_trials=self.keep_trials,
         )
 
     def _apply_space(self, request: Request) -> None:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from service.cli.display import history_csv, show_state
+from bfo_jobs.text.csv_text import history_csv
+from service.cli.display import show_state
 from service.cli.exits import CommandError, Exit, exit_as
 from service.cli.following import follow
 from service.cli.options import AsJson, Connection, File, JobId, option
@@ -20,6 +21,9 @@ if TYPE_CHECKING:
     from bfo_client import Client, Job
 
 Wait = Annotated[bool, typer.Option("--wait", help="Follow the job to its end, and print the result.")]
+Known = Annotated[
+    list[str] | None, option("FILE", "Results to learn from and never evaluate: CSV, JSON or JSON lines. Repeatable.")
+]
 
 
 def _request(file: str | None, flags: RequestFlags, stop: StopFlags) -> Request:
@@ -27,6 +31,13 @@ def _request(file: str | None, flags: RequestFlags, stop: StopFlags) -> Request:
     flags.apply(request)
     override(request, stop=stop.rules)
     return request
+
+
+def _add_known(request: Request, paths: list[str] | None) -> None:
+    if paths:
+        from service.cli.known_files import add_known
+
+        add_known(request, paths)
 
 
 def _nothing_to_do(more: str = "") -> CommandError:
@@ -38,6 +49,7 @@ def run(
     *,
     flags: RequestFlags,
     stop: StopFlags,
+    known: Known = None,
     history: Annotated[Path | None, option("FILE", "Write the run's history there, as CSV.")] = None,
     as_json: AsJson = False,
 ) -> None:
@@ -45,7 +57,8 @@ def run(
     request = _request(file, flags, stop)
     if file is None and "objective" not in request:
         raise _nothing_to_do()
-    from bfo_client.progress import progress_bar
+    _add_known(request, known)
+    from bfo_client.progress import has_terminal, progress_bar
 
     with contextlib.ExitStack() as stack:
         show_progress = stack.enter_context(progress_bar())
@@ -58,15 +71,19 @@ def run(
             raise CommandError(str(error)) from None
         rows = stack.enter_context(history.open("w")) if history else None  # before the run, in case it cannot be
 
-        def cancel(*_: object) -> None:
-            local.cancel()
-            signal.signal(signal.SIGINT, signal.SIG_DFL)
+        def cancel(number: int, _: object) -> None:
+            at_once = number == signal.SIGTERM or local.trials.cancelled
+            local.cancel(at_once=at_once)
+            if at_once:
+                signal.signal(signal.SIGINT, signal.SIG_DFL)
+            elif local.trials.running() and has_terminal():
+                say("Waiting a while for the calls in flight. Ctrl-C again drops them.")
 
         signal.signal(signal.SIGINT, cancel)
         signal.signal(signal.SIGTERM, cancel)
         job = local.finish(show_progress) if show_progress else local.finish()
         if rows:
-            rows.write(history_csv(local.run.history))
+            rows.write(history_csv(local.trials.history, "\n"))
     show_state(job, as_json, stored=False)
     if job["status"] == "cancelled":
         raise typer.Exit(Exit.INTERRUPTED)
@@ -79,6 +96,7 @@ def submit(
     wait: Wait = False,
     flags: RequestFlags,
     stop: StopFlags,
+    known: Known = None,
     program: ProgramFlags,
     constraint_count: Annotated[int | None, option("N", "How many constraints the command prints.")] = None,
     job: Annotated[str | None, option("ID", "Evaluate for this job with --command, in place of a new one.")] = None,
@@ -88,7 +106,7 @@ def submit(
     """Send a job to the service, and print its id. Flags override the file's fields."""
     request = _request(file, flags, stop)
     if job is not None:
-        if request or constraint_count is not None or not program.command:
+        if request or known or constraint_count is not None or not program.command:
             raise CommandError("--job takes --command, and no request: the job has its own")
     elif program.command:
         if flags.formula is not None or flags.benchmark is not None:
@@ -100,6 +118,7 @@ def submit(
         raise CommandError("--constraint-count goes with --command")
     elif file is None and "objective" not in request:
         raise _nothing_to_do(" or --command")
+    _add_known(request, known)
     with connection.client(patient=wait or bool(program.command)) as client:
         if job is None:
             _see_through(client, client.submit(request), program, wait, as_json)
@@ -129,6 +148,7 @@ def resume(
 def _see_through(client: "Client", job: "Job", program: ProgramFlags, wait: bool, as_json: bool) -> None:
     if program.command or wait:
         say(f"Submitted job {job.id}.")
+    say(*(f"Warning: {warning}" for warning in job.warnings))
     if not program.command and job.request["objective"]["type"] == "external":
         say(f"It waits for values: by ask and tell, or from `bfo submit --job {job.id} --command ...`.")
     if program.command:

@@ -11,7 +11,7 @@ import httpx
 
 from bfo_jobs.logs import configure_logging
 from bfo_jobs.settings import Settings, is_loopback
-from bfo_jobs.store.scripts import StoreError, StoreUnusable
+from bfo_jobs.store.scripts import StoreError, StoreOutdated, StoreUnusable
 from bfo_jobs.store.work import Work
 from service.serving.embedded_store import embedded_store
 from service.serving.supervisor import Child, StartError, Supervisor, python_module
@@ -38,7 +38,7 @@ def serve(settings: Settings) -> None:
             settings = settings.model_copy(update={"redis_url": store.url})
             supervisor.start(store.child)
             work = Work(store.url, settings.lease_seconds)
-            supervisor.wait_until(lambda: _store_answers(work), store.child, store.last_words)
+            supervisor.wait_until(lambda: _store_answers(work, supervisor), store.child, store.last_words)
         else:
             _wait_for_redis(settings, supervisor)
         api = Child(
@@ -88,9 +88,15 @@ def _url(listener: socket.socket) -> str:
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
-def _store_answers(work: Work) -> bool:
+def _store_answers(work: Work, supervisor: Supervisor) -> bool:
+    """Data of an earlier format is first brought to this one."""
     try:
-        work.check()
+        try:
+            work.check()
+        except StoreOutdated:
+            from bfo_jobs.store.migration import migrate  # it needs the engine, which this process does not otherwise
+
+            migrate(work, lambda: supervisor.stopping)
     except StoreUnusable as error:
         raise StartError(str(error)) from None
     except StoreError:
@@ -103,7 +109,7 @@ def _wait_for_redis(settings: Settings, supervisor: Supervisor) -> None:
     deadline = time.monotonic() + _REDIS_PATIENCE_SECONDS
     try:
         work = Work(settings.redis_url, settings.lease_seconds)
-        while not (supervisor.stopping or _store_answers(work)):
+        while not (supervisor.stopping or _store_answers(work, supervisor)):
             if time.monotonic() > deadline:
                 place = settings.redis_url.rpartition("@")[2].partition("?")[0]
                 raise StartError(f"Redis does not answer at {place}; start it, or correct --redis-url")

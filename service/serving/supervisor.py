@@ -12,11 +12,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from types import FrameType
 
+from bfo_core.backoff import Backoff
 from service.serving import reaper
 
 _TICK_SECONDS = 0.05
 _STEADY_SECONDS = 10.0  # a child that ran for this long is started again at once
-_LONGEST_DELAY_SECONDS = 5.0
+_RESTART_BACKOFF = Backoff(0.1, 5.0)
 _OPEN_FILES = (100_000, 10_240)  # the second is the most that macOS takes
 
 _log = logging.getLogger(__name__)
@@ -133,7 +134,7 @@ class Supervisor:
                     if child.restart:
                         _log.warning("the %s ended, and is started again", child.name, extra={"exit_status": status})
                         child.quick_deaths = child.quick_deaths + 1 if now - child.started_at < _STEADY_SECONDS else 0
-                        child.next_start = now + min(0.1 * child.quick_deaths**2, _LONGEST_DELAY_SECONDS)
+                        child.next_start = now + _RESTART_BACKOFF.delay(child.quick_deaths)
                 if child.next_start is not None and now >= child.next_start:
                     self._spawn(child)
             time.sleep(_TICK_SECONDS)

@@ -1,5 +1,4 @@
 import json
-import math
 import signal
 from pathlib import Path
 
@@ -28,11 +27,13 @@ def local(**arguments):
         (r'{"value": 2, "constraints": [-1, 3]}', 2, (2.0, [-1.0, 3.0])),
         ("2 -1 3", 2, (2.0, [-1.0, 3.0])),
         ("2,-1", 1, (2.0, [-1.0])),
-        ("Infinity", 0, math.inf),
+        ("Infinity", 0, None),
+        (r'{"value": "1.5D0"}', 0, 1.5),
     ],
 )
 def test_the_value_comes_from_the_end_of_the_output(output, constraint_count, expected):
-    assert Program(f"printf -- '{output}'", constraint_count, None, 0)({"a": 1}) == expected
+    observed = Program(f"printf -- '{output}'", constraint_count, None, 0)({"a": 1})
+    assert ((observed.value, list(observed.constraints)) if constraint_count else observed.value) == expected
 
 
 @pytest.mark.parametrize(
@@ -42,18 +43,19 @@ def test_the_value_comes_from_the_end_of_the_output(output, constraint_count, ex
         ("echo 1; echo took 12", "ends with 'took 12'"),
         ("echo 1,5", "ends with '1,5'"),
         ("echo 1 2", "printed 2 numbers"),
-        ("""echo '{"value": true}'""", "expected a number"),
+        ("""echo '{"value": true}'""", "expected a real number"),
         ("true", "printed nothing"),
         ("kill -9 $$", "signal 9"),
     ],
 )
 def test_anything_else_is_a_failed_evaluation_that_is_reported(capsys, command, message):
-    assert Program(command, 0, None, 0)({"a": 1}) is None
+    observed = Program(command, 0, None, 0)({"a": 1})
+    assert (observed.status, message in observed.error) == ("failed", True)
     assert message in capsys.readouterr().err
 
 
 def test_a_timeout_kills_the_programs_children_too(tmp_path, capsys):
-    assert Program(f"sleep 600 & echo $! > {tmp_path}/child; wait", 0, 0.5, 0)({"a": 1}) is None
+    assert Program(f"sleep 600 & echo $! > {tmp_path}/child; wait", 0, 0.5, 0)({"a": 1}).status == "failed"
     assert "timeout of 0.5 s" in capsys.readouterr().err
     child = int((tmp_path / "child").read_text())
     wait_for(lambda: not psutil.pid_exists(child) or gone(psutil.Process(child)))

@@ -10,8 +10,8 @@ import pytest
 from numpy import cos, pi, sin, sqrt
 from scipy.stats import kstest
 
+from bfo_core.errors import InvalidRequest
 from bfo_engine.benchmarks import BENCHMARKS, compile_all
-from bfo_engine.errors import InvalidRequest
 
 
 def index(x):

@@ -4,7 +4,7 @@ import pickle
 
 import pytest
 
-from bfo_engine.errors import EngineError
+from bfo_core.errors import EngineError
 from bfo_engine.formula import FormulaError, Scope, compile_constraint, compile_objective
 
 NAMED = Scope(4, ("steel", "width", "gamma", "wall size"), {"steel": ("carbon", "stainless")})

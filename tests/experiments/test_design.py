@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from bfo_engine.errors import InvalidRequest
+from bfo_core.errors import InvalidRequest
 from bfo_engine.problem.limits import Limits
 from bfo_jobs.experiments.design import ExperimentRequest, make_design
 from bfo_jobs.experiments.presets import PRESETS, describe_presets

@@ -41,7 +41,7 @@ def test_another_keys_job_is_404_on_every_route(keyed):
     for path, methods in paths.items():
         for method in methods:
             body = {"results": []} if path.endswith("tell") else None
-            problem(bob.request(method, path.format(**made), json=body), 404)
+            problem(bob.request(method, path.format(**made, trial=0), json=body), 404)
     assert (bob.get("/v1/jobs").json()["jobs"], bob.get("/v1/experiments").json()["experiments"]) == ([], [])
     assert bob.post("/v1/jobs", json=on_bowl({"type": "external"}), headers=once).json()["id"] != made["job_id"]
     assert alice.job(made["job_id"])["status"] == "queued"

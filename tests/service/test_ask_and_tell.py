@@ -10,14 +10,6 @@ EXTERNAL = {"type": "external"}
 FIVE = on_bowl(EXTERNAL, variant="bfo", parameters={"population": 5})
 
 
-def ask(api, job_id, headers=None, **body):
-    return api.post(f"/v1/jobs/{job_id}/ask", json=body, headers=headers).raise_for_status().json()["trials"]
-
-
-def tell(api, job_id, *results):
-    return api.post(f"/v1/jobs/{job_id}/tell", json={"results": results})
-
-
 def test_clients_that_share_a_job_and_tell_in_any_order_get_what_minimize_gives(api):
     request = on_bowl(EXTERNAL, 150)
     job_id, told = api.submit(**request), []
@@ -27,7 +19,7 @@ def test_clients_that_share_a_job_and_tell_in_any_order_get_what_minimize_gives(
         while not (asked := api.post(f"/v1/jobs/{job_id}/ask", json=body).json())["done"]:
             for trial in rng.sample(asked["trials"], len(asked["trials"])):
                 told.append(trial["id"])
-                tell(api, job_id, {"id": trial["id"], "value": bowl(trial["x"])}).raise_for_status()
+                api.tell(job_id, {"id": trial["id"], "value": bowl(trial["x"])}).raise_for_status()
 
     with ThreadPoolExecutor(3) as pool:
         list(pool.map(client, range(3)))
@@ -37,26 +29,26 @@ def test_clients_that_share_a_job_and_tell_in_any_order_get_what_minimize_gives(
 
 def test_no_trial_is_out_twice_until_its_lease_ends(api):
     job_id = api.submit(**FIVE)
-    kept, (lapsing,) = ask(api, job_id, count=4), ask(api, job_id, count=9, lease_seconds=0.3)
+    kept, (lapsing,) = api.ask(job_id, count=4), api.ask(job_id, count=9, lease_seconds=0.3)
     assert len(kept) == 4
-    assert wait_for(lambda: ask(api, job_id, count=9)) == [lapsing]
-    assert ask(api, job_id) == []
+    assert wait_for(lambda: api.ask(job_id, count=9)) == [lapsing]
+    assert api.ask(job_id) == []
 
 
 def test_a_result_shows_at_once_and_telling_twice_is_harmless(api):
     job_id = api.submit(**FIVE, direction="maximize")
-    trials = ask(api, job_id, count=5)
+    trials = api.ask(job_id, count=5)
     results = [{"id": trials[row]["id"], "value": value} for row, value in ((4, 0.1), (3, None), (2, -7))]
-    assert tell(api, job_id, *results).json() == {"accepted": 3, "done": False}
-    assert tell(api, job_id, {"id": trials[4]["id"], "value": 99}).json()["accepted"] == 0
+    assert api.tell(job_id, *results).json() == {"accepted": 3, "done": False}
+    assert api.tell(job_id, {"id": trials[4]["id"], "value": 99}).json()["accepted"] == 0
     job = api.post(f"/v1/jobs/{job_id}/cancel").json()
     assert (job["evaluations"], job["failed_evaluations"]) == (3, 1)
     assert (job["best"]["value"], job["best"]["x"]) == (0.1, trials[4]["x"])
-    assert tell(api, job_id, *results).json() == {"accepted": 0, "done": True}
+    assert api.tell(job_id, *results).json() == {"accepted": 0, "done": True}
 
     problem(api.post(f"/v1/jobs/{job_id}/resume", json={"stop": {"max_evaluations": 4}}), 422)
     resumed = api.post(f"/v1/jobs/{job_id}/resume").json()["id"]
-    assert [trial["x"] for trial in ask(api, resumed, count=5)] == [trial["x"] for trial in trials[:2]]
+    assert [trial["x"] for trial in api.ask(resumed, count=5)] == [trial["x"] for trial in trials[:2]]
 
 
 @pytest.mark.parametrize(
@@ -73,8 +65,8 @@ def test_a_result_shows_at_once_and_telling_twice_is_harmless(api):
 )
 def test_one_wrong_result_is_a_422_that_changes_nothing(api, wrong, field):
     job_id = api.submit(**FIVE | {"objective": EXTERNAL | {"constraint_count": 1}})
-    first, second = ask(api, job_id, count=2)
-    response = tell(api, job_id, {"id": first["id"], "value": 1, "constraints": [0]}, wrong(second))
+    first, second = api.ask(job_id, count=2)
+    response = api.tell(job_id, {"id": first["id"], "value": 1, "constraints": [0]}, wrong(second))
     assert problem(response, 422)["errors"][0]["pointer"] == f"/results/1/{field}"
     assert api.job(job_id)["evaluations"] == 0
 
@@ -83,9 +75,9 @@ def test_told_constraints_and_formulas_rank_the_best_before_and_after_the_batch_
     objective = EXTERNAL | {"constraint_count": 1}
     points = [[0.9, 0], [0, 0], [0.1, 0], [0.2, 0]]
     job_id = api.submit(**on_bowl(objective, 4, constraints=["x[0] <= 0.5"], initial_points=points))
-    ids = [trial["id"] for trial in ask(api, job_id, count=4)]
+    ids = [trial["id"] for trial in api.ask(job_id, count=4)]
     for row, (value, excess, best) in enumerate([(1, 0, 1), (2, 0.1, 2), (4, -1, 4), (0, None, 4)]):
-        tell(api, job_id, {"id": ids[row], "value": value, "constraints": [excess]}).raise_for_status()
+        api.tell(job_id, {"id": ids[row], "value": value, "constraints": [excess]}).raise_for_status()
         assert api.job(job_id)["best"]["value"] == best
     job = api.finished(job_id)
     assert (job["best"]["value"], job["best"]["feasible"], job["failed_evaluations"]) == (4, True, 1)
@@ -93,19 +85,19 @@ def test_told_constraints_and_formulas_rank_the_best_before_and_after_the_batch_
 
 def test_a_repeated_ask_gets_the_same_trials(api):
     job_id, key = api.submit(**FIVE), {"Idempotency-Key": "lost answer"}
-    assert ask(api, job_id, key, count=2) == ask(api, job_id, key, count=2) != ask(api, job_id, count=2)
+    assert api.ask(job_id, key, count=2) == api.ask(job_id, key, count=2) != api.ask(job_id, count=2)
 
 
 def test_an_idle_job_holds_no_lease_and_has_no_deadline(service, api):
     job_id = api.submit(**FIVE)
-    ask(api, job_id)
+    api.ask(job_id)
     assert service.store().hmget(f"bfo:job:{job_id}", "phase", "lease") == [b"idle", None]
     assert service.store().zscore("bfo:deadlines", f"job:{job_id}") is None
 
 
 def test_max_seconds_ends_a_job_whose_client_has_gone(api):
     job_id = api.submit(**FIVE | {"stop": {"max_seconds": 1.5}})
-    tell(api, job_id, {"id": ask(api, job_id, count=2)[1]["id"], "value": 3})
+    api.tell(job_id, {"id": api.ask(job_id, count=2)[1]["id"], "value": 3})
     job = api.finished(job_id)
     assert (job["status"], job["stop_reason"], job["best"]["value"]) == ("succeeded", "max_seconds", 3)
 

@@ -4,8 +4,6 @@ import base64
 import gzip
 import itertools
 import json
-import socket
-import struct
 import threading
 import time
 
@@ -14,6 +12,7 @@ from standardwebhooks import Webhook
 
 from tests.harness import Endpoint, bowl, bowl_reply, free_port, wait_for
 from tests.samples import benchmark, on_bowl, outcome, undisturbed
+from tests.service.troubles import drip, drip_headers, hang, reset, status
 
 SECRET = "whsec_" + base64.b64encode(b"a key for these tests only").decode()
 
@@ -83,31 +82,6 @@ def test_calls_carry_the_headers_and_a_signature_that_are_never_shown(service, a
         assert SECRET[6:20] not in shown
 
 
-def hang(call):
-    call.server.closing.wait()
-
-
-def drip(call):
-    call.wfile.write(b"HTTP/1.1 200 OK\r\nContent-Length: 100000\r\n\r\n")
-    while not call.server.closing.wait(0.05):
-        call.wfile.write(b" ")
-
-
-def drip_headers(call):
-    call.wfile.write(b"HTTP/1.1 200 OK\r\nX-Slow: ")
-    while not call.server.closing.wait(0.05):
-        call.wfile.write(b"a")
-
-
-def reset(call):
-    call.connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
-    call.close_connection = True
-
-
-def status(code, **headers):
-    return lambda call: call.send(code, b"try later", **headers)
-
-
 @pytest.mark.parametrize(
     "trouble",
     [hang, drip, drip_headers, reset, status(408), status(429), status(500), status(503)],
@@ -173,7 +147,7 @@ def test_a_job_resumed_after_an_outage_repeats_no_evaluation(api, endpoint):
 
     def answer(call):
         if next(calls) in (70, 73, 75):
-            return call.send(500)
+            return call.send(503)
         answered.append(call.json["x"])
         return bowl_reply(call)
 
@@ -217,14 +191,16 @@ def test_replies_count_while_a_call_hangs_and_survive_a_cancel(api, endpoint):
     assert job["best"]["value"] <= sorted(map(bowl, endpoint.points))[1]
 
 
-@pytest.mark.parametrize("concurrency", [1, 2])
-def test_a_cancel_hangs_up_on_the_calls_in_flight(api, endpoint, concurrency):
+@pytest.mark.parametrize(("concurrency", "method", "tail"), [(1, "POST", "/cancel"), (2, "DELETE", "")])
+def test_a_cancel_hangs_up_on_calls_that_do_not_end(api, endpoint, concurrency, method, tail):
     hung_up = []
     endpoint.answer = lambda call: hung_up.append(call.connection.recv(1))
     job_id = api.submit(**on_bowl(endpoint.objective(concurrency=concurrency, timeout_seconds=3600)))
     wait_for(lambda: len(endpoint.received) == concurrency)
-    api.post(f"/v1/jobs/{job_id}/cancel")
+    api.request(method, f"/v1/jobs/{job_id}{tail}")
     wait_for(lambda: hung_up == [b""] * concurrency, seconds=30)
+    if tail:
+        api.job_when(job_id, lambda job: job["trial_counts"]["running"] == 0)
 
 
 def test_stuck_callbacks_hold_up_no_other_job(api, endpoint):

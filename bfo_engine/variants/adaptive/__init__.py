@@ -23,5 +23,6 @@ ADAPTIVE: Variant[AdaptiveParameters, schedule.Forage] = Variant(
     state=schedule.Forage,
     start=lambda parameters, search: schedule.start(parameters.population or 0, search),
     iterate=lambda _, forage, search: schedule.iterate(forage, search),
+    adopt=schedule.adopt,
     crosses_plateaus=True,
 )

@@ -15,6 +15,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from bfo_engine.compiled import Floats
 from bfo_engine.problem.ranking import FAILED
 from bfo_engine.protocol import Search, Steps
 from bfo_engine.variants.adaptive import cma_es, l_shade, line_search
@@ -60,6 +61,8 @@ class Forage(Habitat):
 
 def start(hint: int, search: Search) -> Steps[Forage]:
     size = smallest_colony(search.dimension, hint)
+    if search.known_results >= size:
+        return _start_from_known(hint, size, search)
     positions = search.rng.random((size, search.dimension))
     shown, nothing = positions[:MOST_SHOWN].copy(), Find(positions[0].copy())
     forage = Forage.of(shown, np.zeros(len(shown)), hint=hint, smallest=size, record=nothing, find=nothing)
@@ -75,6 +78,34 @@ def start(hint: int, search: Search) -> Steps[Forage]:
         forage.learners.guide.remember(positions, costs, coefficients)
         forage.learners.guide.remember(search.known_positions[::-1], search.known_costs[::-1], coefficients)
     return forage
+
+
+def _start_from_known(hint: int, size: int, search: Search) -> Forage:
+    """Known results stand in for the first generation. The colony is as wide as the best of them lie apart."""
+    positions, costs = search.known_positions, search.known_costs
+    shown = slice(min(size, MOST_SHOWN))
+    find, nothing = Find(positions[0].copy(), float(costs[0])), Find(positions[0].copy())
+    forage = Forage.of(
+        positions[shown].copy(), costs[shown].copy(), hint=hint, smallest=size, record=nothing, find=find
+    )
+    forage.constrained = search.constrained
+    apart = (positions[1:size] - positions[0])[:, ~search.space.categorical]
+    width = float(np.median(np.sqrt((apart**2).mean(axis=1)))) if apart.size else 0.0
+    forage.learners = Learners.around(find.position, min(width or _SCOUT_WIDTH, _SCOUT_WIDTH), size, search)
+    if coefficients := model_size(forage.asked, search):
+        forage.learners.guide.remember(positions[::-1], costs[::-1], coefficients)
+    return forage
+
+
+def adopt(forage: Forage, position: Floats, cost: float) -> None:
+    """A point that beats all others gets a colony of its own. Any other is one more for the model."""
+    if cost < min(forage.find.cost, forage.record.cost):
+        if forage.learners or forage.followers or forage.sweepers:
+            forage.accounts[forage.strain].enter(forage.spent, forage.find.cost)
+        forage.learners = forage.followers = forage.sweepers = None
+        forage.strain, forage.find, forage.spent, forage.refining = SCOUTS, Find(position, cost), 0, True
+    elif forage.learners:
+        forage.learners.guide.add(position, cost)
 
 
 def iterate(forage: Forage, search: Search) -> Steps[None]:

@@ -50,6 +50,11 @@ class Surrogate:
         self.positions = np.concatenate([self.positions, positions[usable]])[-capacity:]
         self.costs = np.concatenate([self.costs, costs[usable]])[-capacity:]
 
+    def add(self, position: Floats, cost: float) -> None:
+        """One more point, if a model is in use."""
+        if len(self.costs) and cost < INFEASIBLE:
+            self.positions, self.costs = np.vstack([self.positions, position]), np.append(self.costs, cost)
+
     def fit(self, space: Space, size: int) -> Quadratic | None:
         return quadratic.fit(self.positions, self.costs, space, size)
 

@@ -16,6 +16,4 @@ if get(shown, 'status').status == 'queued' then
   announce(shown)
 end
 if record.parent then add_lanes(record.parent, select(2, fleet())) end
-return answer({
-  redis.call('HGETALL', key(ref)), redis.call('HGETALL', key(ref, 'journal')), get(shown, 'context').context, now,
-})
+return answer({ redis.call('HGETALL', key(ref)), get(shown, 'context').context, now })

@@ -1,39 +1,39 @@
 #!lua flags=allow-oom
--- Ends a slice: stores its fields, and moves the record to the phase or the final status `next`.
+-- Ends a slice: stores its fields and new trials, and moves the record to the phase or the final status `next`.
 local ref = args.ref
 if not holds_lease() then return answer(false) end
+redis.call('HDEL', key(ref), 'crashes', 'last_step', 'parked_at', args.took_reopened and 'reopened' or 'crashes')
 set_given(ref)
-redis.call('HDEL', key(ref), 'crashes')
-for _, first in ipairs(args.spent or {}) do redis.call('HDEL', key(ref, 'journal'), first) end
 for metric, amount in pairs(args.metrics or {}) do count(metric, amount) end
 
--- The figures never go back: they may already hold replies that the run has yet to take, or has had to drop.
+local book = open_book(ref)
+-- A benchmark or a formula counts for itself. The trials of any other objective were counted as they were told.
 if args.evaluations then
-  local held = get(ref, 'evaluations', 'failures')
-  local evaluations, failures = tonumber(held.evaluations) or 0, tonumber(held.failures) or 0
-  add_counts(ref, math.max(args.evaluations - evaluations, 0), math.max(args.failures - failures, 0))
-  if args.best and kind_of(ref) == 'job' then offer_best(ref, args.best) end
+  count('evaluations', math.max(args.evaluations - book.evaluations, 0))
+  change(book, 'evaluations', args.evaluations)
+  change(book, 'failures', args.failures)
 end
-
 if args.trials then
-  local open = key(ref, 'open')
-  if args.new_batch then redis.call('DEL', key(ref, 'trials'), open) end
-  for number, trial in pairs(args.trials) do
-    redis.call('HSET', key(ref, 'trials'), number, trial)
-    if redis.call('HEXISTS', key(ref, 'journal'), tonumber(number)) == 0 then redis.call('ZADD', open, 'NX', 0, number) end
-  end
-  if redis.call('EXISTS', open) == 0 then args.next = 'ready' end
+  if book.external and book.counts.waiting + book.counts.running == 0 then redis.call('UNLINK', key(ref, 'asks')) end
+  insert_trials(book, args.trials)
 end
+if args.best then offer_best(book, args.best.rank .. padded(0), args.best.value, args.best.violation, args.best.x) end
+drop_trials(book, args.unkept or {})
+if is_final(args.next) and book.callback then release_all(book) end
+if args.reopen_from then reopen_failures(book, args.reopen_from) end
+save_book(book)
 
 if is_final(args.next) then
   finish(ref, args.next)
+  book.status = args.next
+  redeem(book)
   return answer(1)
-elseif args.next == 'ready' then
+elseif args.next == 'ready' or (args.next == 'idle' and book.woken) then
   make_ready(ref)
 else
   set_phase(ref, args.next ~= 'rest' and args.next or nil, args.delay_ms and now + args.delay_ms)
-  set(ref, 'parked_at', now)
+  if args.next == 'idle' then set(ref, 'parked_at', now) end
 end
 -- A finished job keeps its revision while its webhook is tried, since that is the id of its `done` event.
-if get(ref, 'status').status == 'running' then announce(ref) end
+if book.status == 'running' then announce(ref) end
 return answer(1)

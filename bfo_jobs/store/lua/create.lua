@@ -33,13 +33,24 @@ redis.call('ZADD', list_key(kind, args.owner), sequence, ref)
 set_status(ref, 'queued')
 if args.source then
   local carried = get(
-    args.source, 'state', 'history', 'trail', 'evaluations', 'failures', 'best_value', 'best_violation', 'best_x',
-    'seconds', 'journal_end'
+    args.source, 'state', 'history', 'trail', 'suggester', 'seconds', 'evaluations', 'failures', 'best_rank',
+    'best_value', 'best_violation', 'best_x', 'next_trial', 'trial_counts', 'known', 'added', 'reopened', 'proven_at',
+    'told_through', 'outputs_cut'
   )
   for name, value in pairs(carried) do
     if value then set(ref, name, value) end
   end
-  redis.call('COPY', key(args.source, 'journal'), key(ref, 'journal'))
+  for _, part in ipairs({ 'trials', 'reports', 'index', 'open' }) do redis.call('COPY', key(args.source, part), key(ref, part)) end
+  set(args.source, 'resumed_as', ref)
+  local book, repeat_from = open_book(ref), get(args.source, 'repeat_from').repeat_from
+  change(book, 'inherited', book.next_trial)
+  release_all(book)
+  if repeat_from then reopen_failures(book, tonumber(repeat_from)) end
+  save_book(book)
+elseif args.trials then
+  local book = open_book(ref)
+  insert_trials(book, args.trials)
+  save_book(book)
 end
 if kind == 'experiment' then add_lanes(ref, 1) else make_ready(ref) end
 if once then

@@ -23,7 +23,10 @@ if record.started == record.total then
   drop(ref)
   return answer(false)
 end
-redis.call('DEL', key(ref, 'journal'))
-redis.call('HDEL', key(ref), 'state', 'history', 'trail', 'evaluations', 'failures', 'backoff', 'crashes', 'journal_end')
+drop_all_trials(ref)
+redis.call(
+  'HDEL', key(ref), 'state', 'history', 'trail', 'suggester', 'calls', 'evaluations', 'failures', 'crashes', 'next_trial',
+  'trial_counts', 'best_rank', 'last_step'
+)
 set(ref, 'run', record.started)
 return answer(redis.call('HINCRBY', key(parent), 'started', 1) - 1)

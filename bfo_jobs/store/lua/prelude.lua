@@ -2,10 +2,11 @@
 --
 -- A record is named by a ref: job:ID, experiment:ID, or lane:ID:N. A lane runs an experiment's runs, one after another.
 --
---   bfo:format                    the format of the stored data
+--   bfo:format, bfo:migrating     the format of the stored data; set while records are being brought to it
 --   bfo:REF                       hash: the record, with its request and checkpoint
---   bfo:REF:journal               hash: replies that no checkpoint holds yet, by their first evaluation
---   bfo:REF:trials, :open         ask and tell: the batch's points; those not told, by when they may be handed out
+--   bfo:REF:trials, :reports      hashes: the trials, and the reports of their progress, by number (see trials.lua)
+--   bfo:REF:index, :open          sorted sets: the trials by status and by rank; those with no result yet
+--   bfo:REF:asks, :additions      hashes: the first answers to the idempotency keys of `ask`, and of added trials
 --   bfo:REF:outcomes              hash: an experiment's finished runs
 --   bfo:list:KIND:OWNER[:STATUS]  sorted sets of refs, in the order of submission
 --   bfo:once:OWNER:KEY            the first answer to an idempotency key
@@ -16,7 +17,7 @@
 -- A record with work left has a phase: ready (a message is queued), leased, waiting (until its deadline) or idle
 -- (until a client tells). Its turn counts up each time it becomes ready, which makes older messages void.
 
-local FORMAT = 1
+local FORMAT = 2
 local CHANGES = 'bfo:changes'
 local RESEND_MS = 2000
 local WORKER_MS = 5000
@@ -24,15 +25,18 @@ local WAIT_QUEUE = 'bfo.wait'
 local VIEW = {
   'status', 'revision', 'phase', 'name', 'variant', 'seed', 'progress', 'budget', 'evaluations', 'failures',
   'best_value', 'best_violation', 'stop_reason', 'error', 'restarts', 'resumed_from', 'created_at', 'started_at',
-  'finished_at', 'expires_at', 'delivery', 'total', 'completed',
+  'finished_at', 'expires_at', 'delivery', 'total', 'completed', 'trial_counts', 'warnings', 'outputs_cut',
+  'trial_limit',
 }
 
-local stored_format = tonumber(redis.call('GET', 'bfo:format'))
+local stored_format, migrating = unpack(redis.call('MGET', 'bfo:format', 'bfo:migrating'))
+stored_format = tonumber(stored_format)
 if stored_format and stored_format > FORMAT then
   return redis.error_reply('BFOFORMAT ' .. stored_format .. ' ' .. FORMAT)
 end
 
 local args = cjson.decode(ARGV[1])
+if (migrating or (stored_format or FORMAT) < FORMAT) and not args.migration then return redis.error_reply('BFOMIGRATE now') end
 local clock = redis.call('TIME')
 local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
 local nudges = {}
@@ -122,9 +126,16 @@ end
 
 local function make_ready(ref) nudge(ref, redis.call('HINCRBY', key(ref), 'turn', 1)) end
 
+local function drop_all_trials(ref)
+  local parts = { 'trials', 'reports', 'index', 'open', 'asks', 'additions' }
+  for index, part in ipairs(parts) do parts[index] = key(ref, part) end
+  redis.call('UNLINK', unpack(parts))
+end
+
 local function drop(ref)
   redis.call('ZREM', 'bfo:deadlines', ref)
-  redis.call('UNLINK', key(ref), key(ref, 'journal'), key(ref, 'trials'), key(ref, 'open'), key(ref, 'outcomes'))
+  redis.call('UNLINK', key(ref), key(ref, 'outcomes'))
+  drop_all_trials(ref)
 end
 
 local function lane_of(ref, number) return 'lane:' .. string.match(ref, ':(.*)') .. ':' .. number end
@@ -152,7 +163,6 @@ local function finish(ref, status)
   set_phase(ref, nil, nil)
   set(ref, 'finished_at', now)
   drop_lanes(ref)
-  redis.call('UNLINK', key(ref, 'trials'), key(ref, 'open'))
   if tonumber(record.keep_ms) > 0 then
     set(ref, 'expires_at', now + record.keep_ms)
     redis.call('ZADD', 'bfo:expiries', now + record.keep_ms, ref)
@@ -174,31 +184,6 @@ local function erase(ref)
   drop_lanes(ref)
   drop(ref)
   redis.call('PUBLISH', CHANGES, ref)
-end
-
--- Keeps `best` unless the stored one is better, so on a tie the run's own best, which comes last, is the one shown.
--- Its numbers come as text, and are stored as that text.
-local function offer_best(ref, best)
-  local held = get(ref, 'best_value', 'best_violation', 'best_x', 'sign')
-  -- The same evaluation may come twice, with its violation summed in another order.
-  if held.best_value and (held.best_value ~= best.value or held.best_x ~= best.x) then
-    local violation, held_violation = tonumber(best.violation), tonumber(held.best_violation)
-    if violation > held_violation then return end
-    if violation == held_violation and held.sign * best.value > held.sign * held.best_value then return end
-  end
-  set(ref, 'best_value', best.value, 'best_violation', best.violation, 'best_x', best.x)
-end
-
-local function add_counts(ref, evaluations, failures)
-  redis.call('HINCRBY', key(ref), 'evaluations', evaluations)
-  redis.call('HINCRBY', key(ref), 'failures', failures)
-  count('evaluations', evaluations)
-end
-
--- Keeps `size` replies from evaluation `first` on, and says whether they are new.
-local function add_to_journal(ref, first, size, rows)
-  set(ref, 'journal_end', math.max(first + size, tonumber(get(ref, 'journal_end').journal_end) or 0))
-  return redis.call('HSET', key(ref, 'journal'), first, rows) == 1
 end
 
 -- The count of live workers and of their processes, and when one was last heard from.

@@ -1,4 +1,5 @@
 #!lua flags=allow-oom
-if not holds_lease() then return answer(false) end
+-- Answers 1 if the lease is renewed, 0 if it is lost, and nothing if the record is gone.
+if not holds_lease() then return answer(redis.call('EXISTS', key(args.ref)) == 1 and 0) end
 redis.call('ZADD', 'bfo:deadlines', now + args.lease_ms, args.ref)
 return answer(1)

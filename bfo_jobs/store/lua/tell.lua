@@ -1,36 +1,20 @@
 #!lua flags=allow-oom
--- Journals results, all or none. A worker is woken only when the batch is whole.
+-- Stores results, all or none. A worker is woken only when it may have something to decide.
 local ref = args.ref
 if not visible(ref) then return answer(false) end
-local record = get(ref, 'external', 'status', 'phase', 'issued', 'constraint_count')
-if not record.external then return answer('not_external') end
+local book = open_book(ref)
 
 for index, result in ipairs(args.results) do
-  if tonumber(result.number) >= (tonumber(record.issued) or 0) then return answer({ 'unknown', index - 1 }) end
-  if result.constraint_count ~= tonumber(record.constraint_count) and (result.value or result.constraint_count > 0) then
-    return answer({ 'constraints', index - 1, record.constraint_count })
-  end
+  local trial = load_trial(book, result[1])
+  local unsent = trial and not trial.state.attempts and trial.state.status == 'waiting' and trial.state.origin ~= 'added'
+  if unsent or result[1] >= book.next_trial then return answer({ 'unknown', index - 1 }) end
 end
-if is_final(record.status) then return answer({ 'done', 0 }) end
 
-local accepted, failures = 0, 0
-for _, result in ipairs(args.results) do
-  if redis.call('ZREM', key(ref, 'open'), result.number) == 1 then
-    local trial = cjson.decode(redis.call('HGET', key(ref, 'trials'), result.number))
-    add_to_journal(ref, tonumber(result.number), 1, '[[' .. trial.mark .. ',' .. result.reply .. ']]')
-    accepted = accepted + 1
-    local violation = result.value and result.violation and trial.violation and result.violation + trial.violation
-    if violation and violation < math.huge then
-      offer_best(ref, { value = result.value, violation = string.format('%.17g', violation), x = trial.x })
-    else
-      failures = failures + 1
-    end
-  end
-end
-local whole = redis.call('EXISTS', key(ref, 'open')) == 0
-if accepted > 0 then
-  add_counts(ref, accepted, failures)
-  announce_soon(ref)
-  if whole and record.phase == 'idle' then make_ready(ref) end
-end
-return answer({ whole and fleet() > 0 and 'preparing' or 'idle', accepted })
+local failures = book.failures
+local accepted = #tell(book, args.results)
+local due = book.counts.waiting + book.counts.running == 0 or book.evaluations >= tonumber(book.budget)
+due = due or book.failures > failures
+if accepted > 0 and (due or book.callback) then wake(book) end
+save_book(book)
+if is_final(book.status) then return answer({ 'done', accepted }) end
+return answer({ due and book.external and fleet() > 0 and 'preparing' or 'idle', accepted })

@@ -9,17 +9,17 @@ from starlette.concurrency import run_in_threadpool
 
 from bfo_engine.problem.limits import Limits
 from bfo_engine.problem.schema import spelt
-from bfo_engine.run.history import MOST_DRAWN_VARIABLES, read_history, read_trail
-from bfo_jobs.models.jobs import Point
+from bfo_engine.problem.space import UserPoint
+from bfo_engine.run.history import MOST_DRAWN_VARIABLES, HistoryPoint, read_history, read_trail
 from bfo_jobs.models.requests import JobRequest
+from bfo_jobs.store.layout import is_final
+from bfo_jobs.text.csv_text import history_csv
 from bfo_jobs.text.json_text import encode
 from service.api.client_request import ClientRequest, ref_of
 from service.api.problems import Rejection, described
 from service.api.tracking import file_response, json_response
 
 router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["history"], responses=described(401, 403, 404, 422, 503))
-
-_COLUMNS = ("evaluations", "best", "mean", "spread")
 
 After = Annotated[
     int,
@@ -28,21 +28,13 @@ After = Annotated[
 ]
 
 
-class HistoryPoint(BaseModel):
-    evaluations: int
-    best: float | None = Field(description="The best value so far.")
-    mean: float | None = Field(description="The mean value of the colony's feasible bacteria.")
-    spread: float | None = Field(description="The colony's standard deviation, as a share of the range.")
-    feasible: bool = Field(default=True, description="Whether `best` is. Only for a job with constraints.")
-
-
 class History(BaseModel):
     points: list[HistoryPoint]
 
 
 class Snapshot(BaseModel):
     evaluations: int
-    positions: list[Point] = Field(description="Of the first 64 bacteria at most.")
+    positions: list[UserPoint] = Field(description="Of the first 64 bacteria at most.")
     dispersed: list[int] = Field(description="Indices of the bacteria dispersed since the snapshot before.")
     born: list[int] = Field(description="Indices of the others that were replaced by offspring since then.")
 
@@ -59,13 +51,14 @@ async def get_history(
     format: Annotated[Literal["json", "csv"], spelt("format", ("json", "csv"))] = "json",
 ) -> Response:
     """At most 1,000 rows, dense at the start. The last is the latest state; those before it stay as they are."""
-    record = await ClientRequest(request).read(ref_of("job", job_id), ("history",))
-    points = read_history(record.get("history", b""), after)
+    record = await ClientRequest(request).read(ref_of("job", job_id), ("history", "migrated_at_end"))
+    end = None
+    if is_final(record) and "best_value" in record and "migrated_at_end" not in record:  # that one shows what it showed
+        end = int(record["evaluations"]), float(record["best_value"]), float(record["best_violation"])
+    points = read_history(record.get("history", b""), after, end)
     if format == "json":
         return json_response(encode({"points": points}))
-    rows = [",".join("" if cell is None else encode(cell) for cell in point.values()) for point in points]
-    lines = [",".join(points[0] if points else _COLUMNS), *rows, ""]
-    return file_response("\r\n".join(lines), "text/csv", f"history-{job_id}.csv")
+    return file_response(history_csv(points), "text/csv", f"history-{job_id}.csv")
 
 
 @router.get("/colony", response_model=Colony, responses=described(409))

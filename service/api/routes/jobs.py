@@ -9,7 +9,7 @@ from bfo_jobs import resumption
 from bfo_jobs.models.jobs import Job
 from bfo_jobs.models.requests import JobRequest, ResumeRequest
 from bfo_jobs.store.layout import is_final
-from bfo_jobs.submission import job_fields
+from bfo_jobs.submission import new_job
 from service.api import tracking
 from service.api.client_request import ClientRequest, ref_of
 from service.api.description import IDEMPOTENCY_KEY, PREFER, takes
@@ -57,7 +57,8 @@ async def get_job(job_id: str, request: Request) -> Response:
 async def submit_job(request: Request) -> Response:
     """Store a job and queue it. `Location` is where to poll."""
     client = ClientRequest(request)
-    return await tracking.create(client, "job", await client.body(lambda body: job_fields(body, client.settings)))
+    fields, trials = await client.body(lambda body: new_job(body, client.settings))
+    return await tracking.create(client, "job", fields, trials=trials)
 
 
 @router.get("", response_model=JobPage)
@@ -79,7 +80,7 @@ async def watch_job(job_id: str, request: Request, last_event_id: Annotated[str 
 
 @router.post("/{job_id}/cancel", response_model=Job, responses=described(404))
 async def cancel_job(job_id: str, request: Request) -> Response:
-    """Stop the job and keep its best. Harmless on a finished one, and works with no worker up."""
+    """Stop the job and keep its trials and its best. Harmless on a finished one, and works with no worker up."""
     return await tracking.cancel(ClientRequest(request), ref_of("job", job_id))
 
 

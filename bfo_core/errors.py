@@ -1,4 +1,4 @@
-"""The engine's exceptions."""
+"""The exceptions of the engine, and those that the client shares with it."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -6,6 +6,10 @@ from typing import NamedTuple
 
 class EngineError(Exception):
     """The root of every exception that the engine raises on purpose."""
+
+
+class BfoError(Exception):
+    """The root of every exception that the client raises on purpose."""
 
 
 class Fault(NamedTuple):
@@ -34,8 +38,16 @@ class InvalidRequest(EngineError, ValueError):
         return InvalidRequest(Fault(prefix + pointer, detail) for pointer, detail in self.faults)
 
 
-class ObjectiveError(EngineError, ValueError):
+class ObjectiveError(EngineError, BfoError, ValueError):
     """The objective answered something other than one number for each point."""
+
+    field = "value"  # of a result
+
+
+class ConstraintsError(ObjectiveError):
+    """The objective answered something other than `constraint_count` numbers as a point's constraints."""
+
+    field = "constraints"
 
 
 class CheckpointError(EngineError):

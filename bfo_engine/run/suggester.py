@@ -1,0 +1,228 @@
+"""Between a run and its trials: it suggests the run's batches as trials, and shows the run what came of them.
+
+The run sees results in the order of their numbers, whatever the order in which they came. A stored trial is never
+changed or given up: one that the run did not ask for, or no longer would, is observed beside its batches.
+"""
+
+import json
+from collections import deque
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from bfo_core.observation import Observation
+from bfo_core.result import RESUME_ADVICE
+from bfo_engine.compiled import Floats
+from bfo_engine.planning.known import outcome_arrays
+from bfo_engine.problem.space import UserPoint
+from bfo_engine.run.breakage import Check, FailureWatch
+from bfo_engine.run.driver import Run, StopReason
+from bfo_engine.run.endings import JobFailure
+from bfo_engine.run.packing import flatten, pack, rebuild, unpack
+from bfo_engine.run.retention import Retention
+from bfo_engine.run.trial import Trial, new_trials
+
+
+class Suggester:
+    """Give `observe` each stored trial from `next_number` on, and those in `repeats`; and again when one finishes."""
+
+    def __init__(self, run: Run, saved: bytes = b"", stored_trials: int = 0) -> None:
+        self.run, self._plan = run, run.plan
+        self.retention = Retention(run.plan, stored_trials, run.best_rank)
+        self.next_number = len(run.plan.known) + run.evaluations  # of the first trial that the run has not seen
+        self.repeats: list[int] = []  # earlier ones that are evaluated again
+        self.unkept: list[int] = []  # trials that the store may drop once the run is stored
+        self.unseen: dict[int, Trial] = {}
+        self._watch = FailureWatch()
+        self._last_success: UserPoint | None = None
+        self._wanted: deque[UserPoint] = deque()  # the points of the run's batch that it has no value for
+        self._changed = True  # there may be something new to suggest
+        if saved:
+            state = unpack(saved)
+            self.next_number, self.repeats = state["next_number"], state["repeats"]
+            self._watch = rebuild(FailureWatch, state["watch"])
+            self._last_success = json.loads(state["last_success"])
+
+    def save(self) -> bytes:
+        state: dict[str, Any] = {"next_number": self.next_number, "repeats": self.repeats}
+        return pack(state | {"watch": flatten(self._watch), "last_success": json.dumps(self._last_success)})
+
+    def reopen(self, numbers: Iterable[int]) -> None:
+        """These failed through no fault of their points. They are evaluated again, and cost the budget once."""
+        seen = {number for number in numbers if number < self.next_number} - set(self.repeats)
+        self.run.refund(len(seen))
+        self.repeats = sorted({*self.repeats, *seen})
+        self._watch.forgive()
+
+    def observe(self, trials: Iterable[Trial]) -> None:
+        for trial in trials:
+            if trial.number >= self.next_number or trial.number in self.repeats:
+                self.unseen[trial.number] = trial
+        told: list[Observation] = []
+        while (following := self._following(len(told))) is not None:
+            observation = following.observation
+            assert observation
+            repeated = bool(self.repeats)
+            if not repeated and following.in_batch and self._is_wanted(following, told):
+                told.append(observation)
+            else:
+                self._tell(told)
+                self._adopt(following, observation)
+            self._pass(following, told)
+        self._tell(told)
+        self._close_checks()
+
+    def _following(self, untold: int) -> Trial | None:
+        """The trial whose turn it is, if the run can take it."""
+        trial = self.unseen.get(self.repeats[0] if self.repeats else self.next_number)
+        if trial is None or not trial.finished:
+            return None
+        if trial.origin != "known" and self.run.evaluations + untold >= self._plan.most_evaluations:
+            return None
+        if trial.check_of is not None:
+            self._close_checks()
+            if any(check.last == trial.check_of for check in self._watch.checks):
+                return None
+        return trial
+
+    def _is_wanted(self, trial: Trial, told: list[Observation]) -> bool:
+        if not self._wanted:
+            self._tell(told)
+            self._wanted.extend(self._plan.space.present(self.run.pending))
+        if wanted := bool(self._wanted) and self._wanted[0] == trial.x:
+            self._wanted.popleft()
+        return wanted
+
+    def _tell(self, told: list[Observation]) -> None:
+        if told:
+            self.run.take(*outcome_arrays(told, self._plan.constraint_count))
+            self._changed |= not self._wanted
+            told.clear()
+
+    def _point(self, trial: Trial) -> Floats:
+        return np.array([self._plan.space.read(trial.x)], dtype=float)
+
+    def _adopt(self, trial: Trial, observation: Observation) -> None:
+        outcome = outcome_arrays([observation], self._plan.constraint_count)
+        self.run.adopt(self._point(trial), *outcome, known=trial.origin == "known")
+        self._wanted.clear()
+        self._changed = True
+
+    def _pass(self, trial: Trial, told: list[Observation]) -> None:
+        """Move on from a trial that the run has, or will have once it is `told`."""
+        number, watch = trial.number, self._watch
+        del self.unseen[number]
+        if self.repeats:
+            del self.repeats[0]
+        else:
+            self.next_number += 1
+        kept = self.retention.keeps(number, trial.rank(self._plan.sign)) or trial.origin == "known"
+        if trial.origin != "known" and trial.check_of is None:
+            if trial.status != "failed":
+                self._end_streak(1, trial.x if trial.status == "succeeded" else self._last_success)
+            elif watch.note_failure(number):
+                self._tell(told)
+                self._open_check(number)
+            kept = kept or watch.streak_numbers[-1:] == [number]  # it may have to be evaluated again
+        if not kept:
+            self._drop([number])
+
+    def _end_streak(self, successes: int, last: UserPoint | None) -> None:
+        self._last_success = last
+        if ended := self._watch.note_successes(successes):
+            self._drop([number for number in ended if not self.retention.within_limit(number)])
+
+    def _drop(self, numbers: list[int]) -> None:
+        self.unkept += numbers
+        self.retention.stored -= len(numbers)
+
+    def _open_check(self, number: int) -> None:
+        """With the best point; or, since a known result is never evaluated, with the last that worked."""
+        point, last = self.run.best_evaluated_point, self._last_success
+        if point is None and last is not None:
+            point = np.array([self._plan.space.read(last)], dtype=float)
+        if point is not None:
+            self._watch.open_check(number, point, self._plan.most_evaluations - self.run.evaluations)
+            self._changed = True
+
+    def _tries(self, check: Check) -> list[Trial]:
+        return [trial for trial in self.unseen.values() if trial.check_of == check.last]
+
+    def _close_checks(self) -> None:
+        checks = self._watch.checks
+        while checks and any(trial.finished and trial.status != "failed" for trial in self._tries(checks[0])):
+            del checks[0]
+            self._changed = True
+
+    @property
+    def breakage(self) -> JobFailure | None:
+        """Set once the objective is found to have broken."""
+        if not self._watch.checks:
+            return None
+        check = self._watch.checks[0]
+        failed = [trial.observation for trial in self._tries(check) if trial.status == "failed"]
+        if len(failed) < check.tries:
+            return None
+        message = (
+            f"the objective has broken: every trial from {check.first} to {check.last} failed, and so did a point "
+            f"that had worked, with: {failed[-1] and failed[-1].error}{RESUME_ADVICE}"
+        )
+        return JobFailure("objective_broken", message, repeat_from=check.first)
+
+    def stop_reason(self, evaluations: int) -> StopReason | None:
+        """`evaluations` counts the results that the run has yet to see, too.
+
+        Failures that are still in question end no run by themselves, as a stall or a space that is used up.
+        """
+        reason = self.run.stop_reason
+        if reason not in ("max_evaluations", "max_seconds") and (self.repeats or self._watch.checks):
+            reason = None
+        return reason or ("max_evaluations" if evaluations >= self._plan.most_evaluations else None)
+
+    def suggest(self) -> list[Trial]:
+        """The trials to make now. Store them, and `observe` them with their numbers, before the next call."""
+        checks = self._watch.checks
+        if self.settled or self.stop_reason(0):
+            return []
+        if checks:
+            tries = self._tries(checks[0])
+            if len(tries) >= checks[0].tries or not all(trial.finished for trial in tries):
+                return []
+            trials = new_trials(self._plan, checks[0].point, "suggested")
+            trials[0].check_of = checks[0].last
+        elif self.repeats:
+            return []
+        else:
+            self._changed = False
+            trials = self._rest_of_batch()
+        self.retention.stored += len(trials)
+        return trials
+
+    def _rest_of_batch(self) -> list[Trial]:
+        run = self.run
+        trials = new_trials(self._plan, run.pending, "initial" if run.at_initial_points else "suggested")
+        self._wanted = deque(trial.x.copy() for trial in trials)
+        made, room = 0, self._plan.most_evaluations - run.evaluations
+        for _, stored in sorted(self.unseen.items()):
+            made += stored.in_batch and made < len(trials) and stored.x == trials[made].x
+            room -= stored.origin != "known"
+        return trials[made : made + max(room, 0)]
+
+    @property
+    def settled(self) -> bool:
+        """There is nothing new to suggest until more is observed."""
+        return not (self._changed or self._watch.checks)
+
+    @property
+    def idle(self) -> bool:
+        """No trial is out, and none but the run's next batch is due."""
+        return not (self.unseen or self.repeats or self._watch.checks)
+
+    def pass_over(self, points: Floats) -> None:
+        """While `idle`, the run was told directly that `points` succeeded, and they took the next numbers."""
+        count = len(points)
+        self.next_number += count
+        self._end_streak(count, self._plan.space.present(points[-1:])[0] if len(self._plan.known) else None)
+        self._wanted.clear()
+        self._changed = True

@@ -1,0 +1,21 @@
+#!lua flags=allow-oom
+-- Keeps a report of a trial that is out, and renews its lease. Answers whether to give it up.
+local ref = args.ref
+if not visible(ref) then return answer(false) end
+local book = open_book(ref)
+local trial = load_trial(book, args.number)
+if not trial then return answer(args.number < book.next_trial and 1 or 'no_such_trial') end
+local state = trial.state
+if not is_open(state.status) then return answer(1) end
+
+if state.status == 'running' then renew_trial(book, trial, args.lease_ms or state.lease_ms) end
+local reports = state.reports or 0
+if (args.step or args.value) and reports < args.most_reports then
+  local earlier = reports > 0 and redis.call('HGET', key(ref, 'reports'), args.number) .. ',' or ''
+  local report = '[' .. (args.step or reports) .. ',' .. (args.value or 'null') .. ']'
+  redis.call('HSET', key(ref, 'reports'), args.number, earlier .. report)
+  state.reports = reports + 1
+end
+write_trial(book, trial)
+-- A time limit lets what is under way finish.
+return answer(is_final(book.status) and get(ref, 'stop_reason').stop_reason ~= 'max_seconds' and 1 or 0)

@@ -1,0 +1,69 @@
+"""Trials as a table: `number`, `status` and `value`, then a column for each variable, constraint and output."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from bfo_core import names
+
+MOST_OUTPUT_COLUMNS = 1000
+VARIABLE_PREFIX, _OUTPUT_PREFIX = "x.", "outputs."  # for a name that another column has
+OWN_COLUMNS = ("number", "status", "value", "error")
+
+
+def variable_names(request: Mapping[str, Any]) -> list[str]:
+    """Of a request as a job shows it."""
+    variables = request.get("variables")
+    return [each["name"] for each in variables] if variables else [f"x{index}" for index in range(request["dimension"])]
+
+
+def constraint_names(count: int) -> list[str]:
+    return [f"constraint{index}" for index in range(count)]
+
+
+def choice_texts(choices: Sequence[object]) -> dict[str, str]:
+    """Of the choices that are text and would pass for another, such as "1" beside 1: each in quotes."""
+    others = {"", *(json.dumps(choice) for choice in choices if not isinstance(choice, str))}
+    return {choice: json.dumps(choice) for choice in choices if isinstance(choice, str) and choice in others}
+
+
+class TrialTable:
+    """`survey` the trials first, for the columns that only some of them need."""
+
+    def __init__(self, request: Mapping[str, Any]) -> None:
+        self._variables = variable_names(request)
+        self._constraints = constraint_names(request["objective"].get("constraint_count", 0))
+        quoted = {each["name"]: choice_texts(each.get("choices", ())) for each in request.get("variables") or ()}
+        self._quoted = {name: texts for name, texts in quoted.items() if texts}
+        self._outputs: dict[str, None] = {}
+        self._has_errors = False
+
+    def survey(self, trial: Mapping[str, Any]) -> None:
+        self._has_errors |= trial["error"] is not None
+        for name in trial["outputs"]:
+            if len(self._outputs) < MOST_OUTPUT_COLUMNS:
+                self._outputs[name] = None
+
+    @property
+    def heading(self) -> list[str]:
+        taken = {names.folded(name) for name in (*OWN_COLUMNS, "state", "constraints", *self._constraints)}
+        variables = [VARIABLE_PREFIX * (names.folded(name) in taken) + name for name in self._variables]
+        taken |= {names.folded(name) for name in (*self._variables, *variables)}
+        outputs = [_OUTPUT_PREFIX * (names.folded(name) in taken or "." in name) + name for name in self._outputs]
+        return [*OWN_COLUMNS[:3], *variables, *self._constraints, *outputs, *OWN_COLUMNS[3:] * self._has_errors]
+
+    def row(self, trial: Mapping[str, Any]) -> list[Any]:
+        x = trial["x"]
+        if isinstance(x, dict):
+            x = [self._quoted[name].get(each, each) if name in self._quoted else each for name, each in x.items()]
+        constraints = trial["constraints"] or [None] * len(self._constraints)
+        outputs = map(trial["outputs"].get, self._outputs)
+        return [
+            trial["number"],
+            trial["status"],
+            trial["value"],
+            *x,
+            *constraints,
+            *outputs,
+            *[trial["error"]] * self._has_errors,
+        ]

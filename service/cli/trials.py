@@ -1,0 +1,76 @@
+"""`bfo trials`: what a job has tried, and what came of it."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from bfo_jobs.text.csv_text import csv_lines
+from bfo_jobs.text.trial_table import TrialTable, variable_names
+from service.cli.display import short_number
+from service.cli.exits import CommandError
+from service.cli.options import AsJson, Connection, JobId, option
+from service.cli.terminal import say, show_file, show_json, show_table
+
+if TYPE_CHECKING:
+    from bfo_client import Job, Trial
+
+_MOST_COLUMNS = 12  # of variables, and of outputs
+_CELL_WIDTH, _ERROR_WIDTH = 24, 100
+
+
+def trials(
+    job_id: JobId,
+    *,
+    best: Annotated[int | None, typer.Option(metavar="N", min=1, help="Only the best N, best first.")] = None,
+    status: Annotated[str | None, option("STATUS", "waiting, running, succeeded, failed or stopped.")] = None,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV, in full precision. --known takes it.")] = False,
+    connection: Connection,
+    as_json: AsJson = False,
+) -> None:
+    """List a job's trials: each point, its value, and why it failed if it did."""
+    if as_csv and as_json:
+        raise CommandError("give --csv or --json, not both")
+    with connection.client() as client:
+        if as_csv and not best:
+            show_file(client.trials_text(job_id, status=status))
+            return
+        job = client.get(job_id)
+        listed = client.trials(
+            job, status or ("succeeded" if best else None), order="best" if best else "number", limit=best
+        )
+    if as_json:
+        show_json({"trials": listed})
+    elif as_csv:
+        table = TrialTable(job.request)
+        for trial in listed:
+            table.survey(trial)
+        show_file(csv_lines([table.heading, *map(table.row, listed)]))
+    elif listed:
+        _show(job, listed)
+    else:
+        say("No trials." + ' The job was posted without "keep_trials": true.' * (not job.request.get("keep_trials")))
+
+
+def _short(value: Any, width: int = _CELL_WIDTH) -> str:
+    if value is None or isinstance(value, float):
+        return short_number(value)
+    text = str(value).lower() if isinstance(value, bool) else " ".join(str(value).split())
+    return text if len(text) <= width else text[: width - 1] + "…"
+
+
+def _show(job: "Job", listed: list["Trial"]) -> None:
+    names = variable_names(job.request)
+    outputs = list(dict.fromkeys(name for trial in listed for name in trial.outputs))
+    errors = any(trial.error for trial in listed)
+    shown = [*names[:_MOST_COLUMNS], *outputs[:_MOST_COLUMNS]]
+    rows = []
+    for trial in listed:
+        x = list(trial.x.values()) if isinstance(trial.x, dict) else trial.x
+        standing = "infeasible" if trial.feasible is False else trial.status
+        cells = [trial.value, *x[:_MOST_COLUMNS], *map(trial.outputs.get, outputs[:_MOST_COLUMNS])]
+        row = [str(trial.number), standing + " (known)" * (trial.origin == "known"), *map(_short, cells)]
+        rows.append(row + [_short(trial.error or "", _ERROR_WIDTH)] * errors)
+    columns = list(map(_short, shown))
+    show_table(["number", "status", "value", *columns, *["error"] * errors], rows, ["number", "value", *columns])
+    if len(shown) < len(names) + len(outputs):
+        say("There are more columns; --csv and --json give them all.")

@@ -107,6 +107,8 @@ def read_observation(returned: Any, constraint_count: int | None, *, from_json: 
         if value is not None and not stopped:
             raise
         constraints = ()
+    if value is None and all(each is None for each in constraints):
+        constraints = ()
     outputs = fitted_outputs(fields.get("outputs"))
     if not from_json and (others := {name: given for name, given in fields.items() if name not in _FIELDS}):
         outputs = fitted_outputs(others | (outputs or {}))

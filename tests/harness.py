@@ -27,12 +27,12 @@ FINAL = ("succeeded", "failed", "cancelled")
 QUICK_SETTINGS = {"slice_seconds": 0.2, "lease_seconds": 3, "shutdown_seconds": 1, "precompile": False}
 
 
-def wait_for(condition, seconds=120, what="the condition"):
+def wait_for(condition, seconds=120, what="the condition", pause=0.02):
     """The first true value of `condition`."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, f"waited {seconds} s for {what}"
-        time.sleep(0.02)
+        time.sleep(pause)
     return value
 
 

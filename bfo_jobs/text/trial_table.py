@@ -27,6 +27,11 @@ def choice_texts(choices: Sequence[object]) -> dict[str, str]:
     return {choice: json.dumps(choice) for choice in choices if isinstance(choice, str) and choice in others}
 
 
+def _misleads(output: str, taken: set[str]) -> bool:
+    """Whether a reader of known results would take an output's column for another."""
+    return output in taken or output.startswith((VARIABLE_PREFIX, _OUTPUT_PREFIX, "params", "constraint"))
+
+
 class TrialTable:
     """`survey` the trials first, for the columns that only some of them need."""
 
@@ -48,8 +53,8 @@ class TrialTable:
     def heading(self) -> list[str]:
         taken = {names.folded(name) for name in (*OWN_COLUMNS, "state", "constraints", *self._constraints)}
         variables = [VARIABLE_PREFIX * (names.folded(name) in taken) + name for name in self._variables]
-        taken |= {names.folded(name) for name in (*self._variables, *variables)}
-        outputs = [_OUTPUT_PREFIX * (names.folded(name) in taken or "." in name) + name for name in self._outputs]
+        taken |= {names.folded(name) for name in self._variables}
+        outputs = [_OUTPUT_PREFIX * _misleads(names.folded(name), taken) + name for name in self._outputs]
         return [*OWN_COLUMNS[:3], *variables, *self._constraints, *outputs, *OWN_COLUMNS[3:] * self._has_errors]
 
     def row(self, trial: Mapping[str, Any]) -> list[Any]:

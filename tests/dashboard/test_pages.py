@@ -242,3 +242,28 @@ def test_a_new_service_asks_for_its_key_offers_an_example_and_may_restart(browse
         assert not any(settings["api_keys"] in url for url in tab.requested)
         tab.allow("Failed to load resource")
         assert tab.complaints == []
+
+
+def test_trials_are_listed_live_with_their_notes_as_text(tab, page, api):
+    tab.open("/jobs/new")
+    tab.field("Ask and tell").check()
+    page.get_by_text("Known results and trials").click()
+    tab.field("Known results").fill('{"x": [0, 0], "value": 7}\n')
+    request = curl_request(page) | {"bounds": [[0, 1]] * 2, "dimension": 2, "variant": "bfo"}
+    job_id = api.submit(**request)
+    tab.open(f"/jobs/{job_id}")
+    good, bad = api.ask(job_id, count=2)
+    api.tell(job_id, {"id": good["id"], "value": 0.25, "outputs": {"m": "<i>"}}, {"id": bad["id"], "error": MARKUP})
+    card = tab.card("Trials")
+    rows = card.locator("tbody tr")
+    expect(card).to_contain_text("2 succeeded, 1 failed, 47 waiting.")
+    for row, text in enumerate(("Known", '{"m":"<i>"}', MARKUP)):
+        expect(rows.nth(row)).to_contain_text(text)
+    tab.click("Next")
+    expect(rows.first.get_by_role("rowheader")).to_have_text("20")
+    tab.field("Best first").check()
+    expect(rows.first).to_contain_text("0.25")
+    card.get_by_label("Show").select_option("Failed")
+    expect(rows).to_have_count(1)
+    assert tab.download("Export") == api.get(f"/v1/jobs/{job_id}/trials?format=csv").content
+    tab.expect_to_fit_a_phone()

@@ -1,6 +1,7 @@
 """Whatever is killed, a job ends as an undisturbed run does."""
 
 import contextlib
+import json
 import signal
 
 import psutil
@@ -169,6 +170,10 @@ def test_jobs_of_every_kind_outlive_sigkill_of_everything_and_then_ctrl_c(tmp_pa
         assert outcome(api, api.finished(called_id)) == undisturbed(called)
         assert outcome(api, api.finished(long_id)) == long_outcome()
         assert len(endpoint.points) == 201
+        sent = {call["trial_id"]: call["x"] for call in (json.loads(body) for _, body in endpoint.received)}
+        assert {trial["id"]: trial["x"] for trial in api.trials(called_id)} == sent
+        rows = api.get(f"/v1/jobs/{called_id}/trials?format=csv").text.splitlines()[1:]
+        assert [row.split(",")[2:] for row in rows] == [list(map(repr, [bowl(x), *x])) for x in sent.values()]
 
         processes = third.descendants()
         psutil.Process(third.process.pid).kill()

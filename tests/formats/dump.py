@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 from tests.harness import Service, bowl, wait_for
-from tests.samples import benchmark, on_bowl, small_experiment
+from tests.samples import benchmark, on_bowl, small_experiment, tell_all
 
 FOLDER = Path(__file__).parent
 NOBODY = "http://127.0.0.1:1/"
@@ -52,9 +52,16 @@ def _fill(service):
         "experiment": api.post("/v1/experiments", json=small_experiment(2), headers={"Prefer": "wait=60"}).json()["id"],
     }
     api.finished(finished["succeeded"]), api.finished(finished["failed"])
+    values = iter([1.0] * 12)
+    broken = api.submit(**on_bowl({"type": "external"}, 60, known_results=[{"x": [0, 0], "value": 2}]))
+    finished["broken"] = tell_all(api, broken, 1, lambda x: next(values, None))["id"]
     told = api.submit(**on_bowl({"type": "external"}, 120, variant="bfo"))
     first, _ = api.post(f"/v1/jobs/{told}/ask", json={"count": 2, "lease_seconds": 1}).json()["trials"]
-    api.post(f"/v1/jobs/{told}/tell", json={"results": [{"id": first["id"], "value": bowl(first["x"])}]})
+    api.post(
+        f"/v1/jobs/{told}/tell", json={"results": [{"id": first["id"], "value": bowl(first["x"]), "outputs": {"m": 1}}]}
+    )
+    api.post(f"/v1/jobs/{told}/trials/1/progress", json={"step": 1, "value": 0.5})
+    api.post(f"/v1/jobs/{told}/trials", json={"trials": [{"x": [0, 0]}, {"x": [1, 1], "value": 9}]})
     running = api.submit(**benchmark(evaluations=300_000, dimension=5, name="rosenbrock"))
     experiment = api.post("/v1/experiments", json=small_experiment(2, 300_000)).json()["id"]
     wait_for(lambda: api.get(f"/v1/experiments/{experiment}").json()["completed_runs"])
@@ -63,7 +70,12 @@ def _fill(service):
     assert api.job(running)["status"] == "running"
     unfinished = {"told": told, "running": running, "queued": api.submit(**benchmark()), "experiment": experiment}
 
-    paths = [f"/v1/jobs/{finished[name]}{part}" for name in ("succeeded", "failed") for part in ("", "/history")]
+    paths = [
+        f"/v1/jobs/{finished[name]}{part}"
+        for name in ("succeeded", "failed", "broken")
+        for part in ("", "/history", "/trials")
+    ]
+    paths += [f"/v1/jobs/{told}/trials/1"]
     paths += [f"/v1/jobs/{finished['succeeded']}/colony", f"/v1/experiments/{finished['experiment']}"]
     paths += [f"/v1/experiments/{finished['experiment']}/report"]
     return {"finished": finished, "unfinished": unfinished, "answers": {path: api.get(path).json() for path in paths}}

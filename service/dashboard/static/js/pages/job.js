@@ -6,6 +6,7 @@ import { colonyCard } from "../job/colony.js";
 import { historyCards } from "../job/history.js";
 import { canResume, resume } from "../job/resume.js";
 import { settingsCard, summaryOf } from "../job/settings.js";
+import { trialsCard } from "../job/trials.js";
 import { follow, isFinal, paced } from "../live.js";
 import { action, alertArea, notice, sentence } from "../parts/blocks.js";
 import { recordHead, timeFigure } from "../parts/record-head.js";
@@ -72,6 +73,8 @@ export async function jobPage(page) {
   const colony = request.dimension === 2 ? colonyCard(page, path, request) : null;
   const history = historyCards(page, path, Boolean(colony));
   const point = bestPointCard(request);
+  const trials = trialsCard(page, path, request);
+  const listTrials = paced(1, signal, trials.load);
   const drawHistory = paced(0.5, signal, history.load);
   const drawColony = paced(1.5, signal, () => colony?.load(job));
 
@@ -80,6 +83,8 @@ export async function jobPage(page) {
     head.update(job);
     resumer.hidden = !canResume(job);
     point.update(job.best);
+    trials.showCounts(job);
+    if (Object.values(job.trial_counts).some(Boolean)) listTrials().catch(page.fail);
     drawHistory().catch(page.fail);
     drawColony().catch(page.fail);
   }
@@ -87,6 +92,7 @@ export async function jobPage(page) {
   page.show(
     head.nodes,
     h("div.halves", colony ? [h("div.stack", history.nodes), colony.node] : history.nodes),
+    trials.node,
     h("div.halves", point.node, settingsCard(job)),
   );
   update(job);

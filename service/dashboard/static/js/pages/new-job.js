@@ -8,9 +8,9 @@ import { spaceField } from "../form/space.js";
 import { card, folded, heading } from "../parts/blocks.js";
 
 function plainFields(schemas) {
-  const { name, seed, direction, constraint_tolerance } = schemas.JobRequest.properties;
+  const { name, seed, direction, constraint_tolerance, keep_trials } = schemas.JobRequest.properties;
   return {
-    ...schemaFields({ properties: { name, seed, direction, constraint_tolerance } }, ""),
+    ...schemaFields({ properties: { name, seed, direction, constraint_tolerance, keep_trials } }, ""),
     constraints: textField({
       label: "Constraints",
       pointer: "/constraints",
@@ -23,6 +23,13 @@ function plainFields(schemas) {
       pointer: "/initial_points",
       rows: 2,
       hint: 'Evaluated first. One a line, as `[1, 2]`, or with named variables as `{"x1": 1, "x2": 2}`.',
+      parse: (text) => asLines(text).map(asJson),
+    }),
+    known_results: textField({
+      label: "Known results",
+      pointer: "/known_results",
+      rows: 2,
+      hint: 'Learnt from, and never evaluated. One a line, as `{"x": [1, 2], "value": 0.3}`, or trials as JSON lines.',
       parse: (text) => asLines(text).map(asJson),
     }),
     stop: group(schemaFields(schemas.Stop, "/stop"), "pairs"),
@@ -48,6 +55,7 @@ export async function newJobPage(page) {
   const algorithm = algorithmField(variants);
   const plain = plainFields(schemas);
   const { name, seed, direction, constraints, constraint_tolerance, initial_points, stop, webhook } = plain;
+  const { known_results, keep_trials } = plain;
 
   const suitSpace = () => space.suit(objective.benchmark());
   objective.node.addEventListener("input", suitSpace);
@@ -57,9 +65,10 @@ export async function newJobPage(page) {
     "Constraints and initial points",
     group({ constraints, constraint_tolerance, initial_points }).node,
   );
+  const trials = folded("Known results and trials", group({ known_results, keep_trials }).node);
   const cards = [
     card({ title: "Objective" }, objective.node, group({ direction, name }, "pairs").node),
-    card({ title: "Variables" }, space.node, limits),
+    card({ title: "Variables" }, space.node, limits, trials),
     card({ title: "Algorithm" }, algorithm.node),
     card({ title: "When to stop" }, stop.node, folded("Seed and webhook", group({ seed }).node, webhook.node)),
   ];

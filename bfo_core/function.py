@@ -89,7 +89,7 @@ class Function:
         """What `fun` returns. An exception that is to be skipped comes back as the observation of a failure."""
         try:
             returned = self.fun(argument, **more)
-            if isinstance(returned, float) or not inspect.isawaitable(returned):
+            if not hasattr(returned, "__await__"):
                 return returned
             awaited = _awaited(returned)
             return asyncio.run_coroutine_threadsafe(awaited, self.loop).result() if self.loop else asyncio.run(awaited)

@@ -18,6 +18,7 @@ from bfo_engine.run.trial_run import TrialRun
 
 _EVERY_TRIAL = 10**9
 _NOTHING: Any = object()
+_DOUBLE = np.dtype(np.float64)
 
 _log = logging.getLogger("bfo_engine")
 
@@ -47,7 +48,7 @@ class Evaluation:
         while not trials.done:
             returned, began = _NOTHING, None
             if plain and trials.takes_arrays:
-                returned, began = self._whole_batch() if function.vectorized else self._while_plain()
+                returned, began = self._whole_batches() if function.vectorized else self._while_plain()
                 if returned is _NOTHING:
                     continue
             asked = trials.ask(_EVERY_TRIAL if function.vectorized else 1, evaluated=began is not None)
@@ -58,30 +59,36 @@ class Evaluation:
                     trial.started_at = int(began * 1000)
                 self._tell(asked, function.read(returned, len(asked)))
 
-    def _arguments(self) -> Any:
-        points, space = self._trials.run.pending, self._trials.plan.space
+    def _arguments(self, points: Floats) -> Any:
+        space = self._trials.plan.space
         return space.present(points) if space.names else points.copy()
 
-    def _whole_batch(self) -> tuple[Any, float]:
+    def _whole_batches(self) -> tuple[Any, float]:
         """Arrays of finite numbers need no object for each trial. Returns anything else that came, and its start."""
-        batch, began = self._arguments(), time.time()
-        shape, count = (len(batch),), self._function.constraint_count
-        returned = self._function.call(batch)
-        paired = count and type(returned) is tuple and len(returned) == 2
-        values, reported = returned if paired else (returned, None)
-        if not (_is_plain(values, shape) and (not count or _is_plain(reported, (*shape, count)))):
-            return returned, began
-        self._trials.tell_arrays(values.copy(), None if reported is None else reported.copy(), [began, time.time()])
+        run, call, count, clock = self._trials.run, self._function.call, self._function.constraint_count, time.time
+        named, began, reported = bool(run.plan.space.names), clock(), None
+        deadline = began + run.seconds_left
+        with self._trials.telling_arrays() as tell:
+            while run.stop_reason is None and began < deadline:
+                points = run.pending
+                values = returned = call(self._arguments(points) if named else points.copy())
+                if count:
+                    values, reported = returned if type(returned) is tuple and len(returned) == 2 else (None, None)
+                    if not _is_plain(reported, (len(points), count)):
+                        return returned, began
+                if not _is_plain(values, (len(points),)):
+                    return returned, began
+                tell(points, values, reported, [began, began := clock()])
         return _NOTHING, began
 
     def _while_plain(self) -> tuple[Any, float]:
         """The same, a point at a time, for as long as the function returns finite numbers."""
         trials, call, clock = self._trials, self._function.call, time.time
         values: list[float] = []
-        times = [clock()]
+        points, times = trials.run.pending, [clock()]
         deadline, unconstrained = times[0] + trials.run.seconds_left, not self._function.constraint_count
         try:
-            for point in self._arguments():
+            for point in self._arguments(points):
                 returned = call(point)
                 if not (unconstrained and isinstance(returned, float) and math.isfinite(returned)):
                     return returned, times[-1]
@@ -91,7 +98,8 @@ class Evaluation:
                     break
         finally:
             if values:
-                trials.tell_arrays(np.array(values), None, [*times, clock()][: len(values) + 1])
+                with trials.telling_arrays() as tell:
+                    tell(points[: len(values)], np.array(values), None, [*times, clock()][: len(values) + 1])
         return _NOTHING, times[-1]
 
     def in_parallel(self, workers: int, executor: Executor | None) -> None:
@@ -148,6 +156,6 @@ def _all_finite(numbers: Floats) -> bool:
 
 
 def _is_plain(numbers: object, shape: tuple[int, ...]) -> bool:
-    if type(numbers) is not np.ndarray or numbers.shape != shape or numbers.dtype != np.float64:
+    if type(numbers) is not np.ndarray or numbers.shape != shape or numbers.dtype is not _DOUBLE:
         return False
-    return _all_finite(numbers.ravel())
+    return _all_finite(numbers if numbers.ndim == 1 else numbers.ravel())

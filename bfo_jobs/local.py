@@ -36,7 +36,7 @@ class _TrialsInMemory:
     def running(self) -> list[Trial]:
         return self._trials.running()
 
-    def trade(self, results: list[tuple[Trial, Observation]], count: int) -> list[Trial]:
+    def trade(self, results: list[tuple[Trial, Observation]], count: int, *, alone: bool) -> list[Trial]:
         if self._trials.tell(results):
             self._on_results()
         return self._trials.ask(count)

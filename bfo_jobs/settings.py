@@ -1,5 +1,6 @@
 """Every setting. Each is also an environment variable: its name in capitals, after `BFO_`."""
 
+import functools
 import ipaddress
 import os
 from pathlib import Path
@@ -49,6 +50,7 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+@functools.lru_cache(maxsize=256)
 def is_loopback(host: str) -> bool:
     try:
         return ipaddress.ip_address(host).is_loopback

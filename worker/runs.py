@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from bfo_core.errors import CheckpointError, InvalidRequest
 from bfo_engine.planning.plan import Plan
 from bfo_engine.problem.ranking import rank_key
-from bfo_engine.run.blocks import Blocks
+from bfo_engine.run.blocks import Blocks, pack_blocks, status_counts
 from bfo_engine.run.driver import Checkpoint, Run
 from bfo_engine.run.endings import JobFailure, nothing_found
 from bfo_engine.run.retention import Retention
@@ -27,7 +27,7 @@ from bfo_jobs.text.json_text import encode
 from worker.lease import Lease
 from worker.stored_trials import StoredTrials
 
-_MOST_COORDINATES_A_COMMIT = 50_000  # of a benchmark's or a formula's trials, so that Redis is never held for long
+_MOST_COORDINATES_A_COMMIT = 50_000  # of packed trials, so that unpacking them never holds Redis for long
 _MOST_TRIALS_A_COMMIT = 2000
 
 _log = logging.getLogger(__name__)
@@ -92,8 +92,10 @@ class RunSlice:
         blocks = Blocks(run, Retention(plan, stored_count(self.record), run.best_rank))
         most = min(_MOST_TRIALS_A_COMMIT, _MOST_COORDINATES_A_COMMIT / len(plan.space.low))
         blocks.advance(plan.evaluator(), seconds, most)
-        kept = (trial for block in blocks.kept for trial in block.trials(plan.space))
-        changes["trials"] = new_entries(kept, plan.sign) or None
+        if kept := blocks.kept:
+            last = kept[-1].first + len(kept[-1].values) - 1
+            changes["packed"] = {"first": kept[0].first, "last": last, "counts": status_counts(kept)}
+            self._commit.packed_trials = pack_blocks(kept)
         changes |= {"evaluations": run.evaluations, "failures": run.failed_evaluations}
         if (best := run.best) and (rank := run.best_rank):
             texts = {"value": repr(best.value), "violation": repr(best.violation), "x": encode(best.x)}
@@ -125,6 +127,7 @@ class RunSlice:
                 seconds, run.seconds_left
             )
         finally:
+            trials.catch_up()
             run.spend(time.monotonic() - began)
         if lease.lost:
             trials.hang_up()
@@ -140,7 +143,7 @@ class RunSlice:
         """What to store, for a run that goes on. Its owner changes `next` if it has `ended`."""
         commit, run = self._commit, self.run
         if not run:
-            commit.run_changes = {}
+            commit.run_changes, commit.packed_trials = {}, None
             return commit
         commit.fields |= {"progress": 1.0 if self.stop_reason else run.progress, "restarts": run.restarts}
         commit.fields |= {"seconds": run.seconds, **run.checkpoint()._asdict()}

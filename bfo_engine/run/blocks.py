@@ -13,6 +13,7 @@ from bfo_engine.compiled import Floats
 from bfo_engine.problem.ranking import rank_of
 from bfo_engine.problem.space import Space
 from bfo_engine.run.driver import Run
+from bfo_engine.run.packing import pack, unpack
 from bfo_engine.run.retention import Retention
 from bfo_engine.run.trial import Origin, Trial
 
@@ -45,29 +46,50 @@ class Block(NamedTuple):
             yield trial
 
 
+def pack_blocks(blocks: list[Block]) -> bytes:
+    return pack(blocks)
+
+
+def unpack_trials(packed: bytes, space: Space) -> list[Trial]:
+    return [trial for fields in unpack(packed) for trial in Block(*fields).trials(space)]
+
+
+def status_counts(blocks: list[Block]) -> dict[str, int]:
+    if not blocks:
+        return {}
+    succeeded = np.isfinite(np.concatenate([block.values for block in blocks]))
+    if blocks[0].formula_violations is not None:
+        succeeded &= np.isfinite(np.hstack([block.formula_violations for block in blocks]))  # type: ignore[misc]
+    return {"succeeded": int(succeeded.sum()), "failed": int((~succeeded).sum())}
+
+
 class Blocks:
     """Tells a run its values, and keeps those of them that are to be trials."""
 
     def __init__(self, run: Run, retention: Retention) -> None:
         self._run, self._retention = run, retention
         self.kept: list[Block] = []
+        self.first_number = len(run.plan.known)  # a trial's number is this, plus the evaluations before it
+        self.last_points = run.pending[:0]
 
-    def tell(self, first: int, values: Floats, reported: Floats | None, times: list[float]) -> None:
-        """The values of the first of the run's `pending` points, whose trials are numbered from `first`."""
+    def tell(self, points: Floats, values: Floats, reported: Floats | None, times: list[float]) -> None:
+        """The values of `points`, the first of the run's `pending` ones. The arrays of numbers are copied."""
         run, retention, count = self._run, self._retention, len(values)
-        plan, points = run.plan, run.pending[:count]
-        origin: Origin = "initial" if run.at_initial_points else "suggested"
-        within_limit = first + count <= plan.most_trials
-        run.take(values.copy(), reported)
-        if not (within_limit or first < plan.most_trials or run.since_improvement < count):
+        plan, first, self.last_points = run.plan, self.first_number + run.evaluations, points
+        within_limit, origin = first + count <= plan.most_trials, run.origin
+        best_before = None if within_limit else run.best_rank
+        run.take(values.copy(), reported, points)
+        if not (first < plan.most_trials or (plan.most_trials and run.since_improvement < count)):
             return
         violations = plan.violations(points) if plan.constraints else None
-        block = Block(first, origin, points, values, reported, violations, times)
+        block = Block(
+            first, origin, points, values.copy(), None if reported is None else reported.copy(), violations, times
+        )
         if within_limit:
             self.kept.append(block)
             retention.stored += count
-            retention.best = run.best_rank
             return
+        retention.best = best_before
         totals = plan.violations(points, reported).tolist() if plan.constrained else [0.0] * count
         for row, (value, violation) in enumerate(zip(values.tolist(), totals, strict=True)):
             finite = math.isfinite(value) and math.isfinite(violation)
@@ -85,8 +107,8 @@ class Blocks:
         deadline, enough = began + min(seconds, run.seconds_left), retention.stored + most_kept
         while run.stop_reason is None:
             started = time.time()
-            values = np.asarray(evaluate(run.pending, run.evaluations))
-            self.tell(len(run.plan.known) + run.evaluations, values, None, [started, time.time()])
+            values = np.asarray(evaluate(points := run.pending, run.evaluations))
+            self.tell(points, values, None, [started, time.time()])
             if time.perf_counter() >= deadline or retention.stored >= enough:
                 break
         run.spend(time.perf_counter() - began)

@@ -121,8 +121,9 @@ class Run:
         return self._ledger.since_improvement
 
     @property
-    def at_initial_points(self) -> bool:
-        return self._stepper is None and bool(len(self.plan.initial_points))
+    def origin(self) -> Literal["initial", "suggested"]:
+        """Of the present batch."""
+        return "initial" if self._stepper is None and len(self.plan.initial_points) else "suggested"
 
     @property
     def progress(self) -> float:
@@ -157,9 +158,9 @@ class Run:
         """Give the values of the first points of `ask`: of all, or of as many as are known. NaN is a failure."""
         self.take(np.array(values, dtype=float), None if constraints is None else np.array(constraints, dtype=float))
 
-    def take(self, values: Floats, reported: Floats | None) -> None:
+    def take(self, values: Floats, reported: Floats | None, points: Floats | None = None) -> None:
         """As `tell`, for the first of `pending`, also once the time is up. `values` are written over."""
-        self._take(self.pending[: len(values)], values, reported)
+        self._take(self.pending[: len(values)] if points is None else points, values, reported)
 
     def adopt(self, point: Floats, value: Floats, reported: Floats | None, *, known: bool) -> None:
         """Take the outcome of one point from outside the batch. Unless it is `known`, it counts as an evaluation."""

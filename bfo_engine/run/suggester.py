@@ -60,6 +60,7 @@ class Suggester:
             if trial.number >= self.next_number or trial.number in self.repeats:
                 self.unseen[trial.number] = trial
         told: list[Observation] = []
+        self.retention.best = self.run.best_rank
         while (following := self._following(len(told))) is not None:
             observation = following.observation
             assert observation
@@ -201,7 +202,7 @@ class Suggester:
 
     def _rest_of_batch(self) -> list[Trial]:
         run = self.run
-        trials = new_trials(self._plan, run.pending, "initial" if run.at_initial_points else "suggested")
+        trials = new_trials(self._plan, run.pending, run.origin)
         self._wanted = deque(trial.x.copy() for trial in trials)
         made, room = 0, self._plan.most_evaluations - run.evaluations
         for _, stored in sorted(self.unseen.items()):
@@ -219,10 +220,9 @@ class Suggester:
         """No trial is out, and none but the run's next batch is due."""
         return not (self.unseen or self.repeats or self._watch.checks)
 
-    def pass_over(self, points: Floats) -> None:
-        """While `idle`, the run was told directly that `points` succeeded, and they took the next numbers."""
-        count = len(points)
+    def pass_over(self, count: int, last_points: Floats) -> None:
+        """While `idle`, the run was told directly of so many successes, and they took the next numbers."""
         self.next_number += count
-        self._end_streak(count, self._plan.space.present(points[-1:])[0] if len(self._plan.known) else None)
+        self._end_streak(count, self._plan.space.present(last_points[-1:])[0])
         self._wanted.clear()
         self._changed = True

@@ -1,11 +1,12 @@
 """A run with its trials in memory: what the service's store and workers are to a job, in one process."""
 
+import contextlib
 import functools
 import heapq
 import math
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, get_args
 
 from bfo_core.observation import Observation
@@ -14,7 +15,7 @@ from bfo_engine.compiled import Floats
 from bfo_engine.planning.known import GivenTrial
 from bfo_engine.planning.plan import Plan
 from bfo_engine.problem.space import Space
-from bfo_engine.run.blocks import Block, Blocks
+from bfo_engine.run.blocks import Block, Blocks, status_counts
 from bfo_engine.run.driver import Best, Run
 from bfo_engine.run.endings import JobFailure, nothing_found, run_warnings
 from bfo_engine.run.history import HistoryPoint, read_history
@@ -36,11 +37,11 @@ class TrialRun:
         self._waiting: deque[Trial] = deque()
         self._running = self._told = self._told_failures = 0
         self._outputs_cut = False
-        self._clock_at = time.perf_counter()
+        self._timed, self._clock_at = plan.stop.max_seconds is not None, time.perf_counter()
 
     @property
     def stop_reason(self) -> str | None:
-        if self.plan.stop.max_seconds is not None and not self.run.stop_reason:
+        if self._timed and not self.run.stop_reason:
             self._clock_at, before = time.perf_counter(), self._clock_at
             self.run.spend(self._clock_at - before)
         return self._suggester.stop_reason(self._told)
@@ -97,7 +98,7 @@ class TrialRun:
             if not trial.finished:
                 self._take_back(trial)
                 trial.finish(observation)
-                trial.finished_at = now_ms()
+                trial.attempts, trial.finished_at = trial.attempts or 1, now_ms()
                 self._told_failures += trial.status == "failed"
                 self._outputs_cut |= were_cut(observation.outputs)
                 finished.append(trial)
@@ -124,16 +125,20 @@ class TrialRun:
 
     @property
     def takes_arrays(self) -> bool:
-        """No trial is out, so successes at the first of `run.pending` may go to `tell_arrays` and need no objects."""
+        """No trial is out, so successes at the first of `run.pending` may be told as arrays."""
         return self._suggester.idle
 
-    def tell_arrays(self, values: Floats, reported: Floats | None, times: list[float]) -> None:
-        """All the numbers must be finite. `times` are as a `Block` has them."""
-        points = self.run.pending[: len(values)]
-        self._blocks.tell(self.next_number, values, reported, times)
-        self._suggester.pass_over(points)
-        self.next_number += len(values)
-        self._told += len(values)
+    @contextlib.contextmanager
+    def telling_arrays(self) -> Iterator[Callable[[Floats, Floats, Floats | None, list[float]], None]]:
+        """Gives `Blocks.tell`, for finite numbers only. The trials are counted at the end, all together."""
+        run, before = self.run, self.run.evaluations
+        self._blocks.first_number = self.next_number - before
+        try:
+            yield self._blocks.tell
+        finally:
+            if count := run.evaluations - before:
+                self._suggester.pass_over(count, self._blocks.last_points)
+                self.next_number, self._told = self.next_number + count, self._told + count
 
     def advance(self, evaluate: Callable[[Floats, int], Floats], seconds: float = math.inf) -> None:
         """For a benchmark or a formula."""
@@ -185,8 +190,8 @@ class TrialRun:
         }
 
     def trial_counts(self) -> dict[str, int]:
-        counts = Counter(trial.status for trial in self.trials.values())
-        counts.update(trial.status for block in self._blocks.kept for trial in block.trials(self.plan.space))
+        counts = Counter[str](trial.status for trial in self.trials.values())
+        counts.update(status_counts(self._blocks.kept))
         return {status: counts[status] for status in get_args(TrialStatus)}
 
     def finished_trials(self) -> Callable[[], list[dict[str, Any]]]:

@@ -29,8 +29,8 @@ class AskAndTell(Protocol):
     def running(self) -> list[Trial]:
         """Those that are out already."""
 
-    def trade(self, results: list[tuple[Trial, Observation]], count: int) -> list[Trial]:
-        """Tell `results`, then ask for up to `count` trials."""
+    def trade(self, results: list[tuple[Trial, Observation]], count: int, *, alone: bool) -> list[Trial]:
+        """Tell `results`, then ask for up to `count` trials. `alone` says that no other is out."""
 
     def start_again(self, trials: list[Trial]) -> None: ...
 
@@ -160,7 +160,7 @@ class CallbackEvaluation:
         if not self._results and time.monotonic() < self._asked_at + look_again:
             return []
         results, self._results = self._results, []
-        asked = self._trials.trade(results, count)
+        asked = self._trials.trade(results, count, alone=len(self._held) == len(results))
         self._asked_at = time.monotonic()
         self._held.update((trial.number, trial) for trial in asked)
         for trial, _ in results:

@@ -137,7 +137,7 @@ def _trials(run: Run, journal: dict[int, list[Any]], handed_out: dict[int, Any],
         for row in range(len(points)):
             if first + row in handed_out:  # the same point, unless the replay has led elsewhere
                 points[row] = plan.space.read(handed_out[first + row])
-        batch = new_trials(plan, points, "initial" if run.at_initial_points else "suggested")
+        batch = new_trials(plan, points, run.origin)
         for number, (trial, point) in enumerate(zip(batch, points, strict=True), first):
             trial.number, trial.attempts = number, int(number < issued)
             if (reply := journal.get(number)) and reply[0] == zlib.crc32(point.tobytes()):

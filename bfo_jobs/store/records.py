@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import json
 import time
 from collections.abc import AsyncIterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -15,9 +16,12 @@ from redis.exceptions import NoScriptError
 from redis.exceptions import TimeoutError as RedisTimeout
 
 from bfo_core.outputs import were_cut
+from bfo_engine.problem.limits import Limits
+from bfo_engine.run.blocks import unpack_trials
 from bfo_engine.run.trial import MOST_REPORTS, Trial, TrialStatus
 from bfo_jobs import queue
 from bfo_jobs.models.jobs import Status
+from bfo_jobs.models.requests import JobRequest
 from bfo_jobs.store import scripts
 from bfo_jobs.store.layout import Kind, NewFields, Record
 from bfo_jobs.store.scripts import by_name
@@ -30,7 +34,7 @@ MOST_ADDED_TRIALS = 10_000
 _CONNECTIONS = 16
 _PAGE_BYTES = 4 * 1024 * 1024  # a page of large trials ends early
 _RECORD_SCRIPTS = ("cancel", "create", "delete", "page", "read", "status")
-_TRIAL_SCRIPTS = ("add_trials", "ask", "page_trials", "progress", "read_trials", "release", "tell")
+_TRIAL_SCRIPTS = ("add_trials", "ask", "page_trials", "progress", "read_trials", "release", "tell", "unpack_trials")
 _SCRIPTS = {name: scripts.load(name) for name in (*_RECORD_SCRIPTS, *_TRIAL_SCRIPTS)}
 
 Refusal = Literal[
@@ -43,6 +47,10 @@ class Refused(Exception):
     def __init__(self, reason: Refusal) -> None:
         super().__init__(reason)
         self.reason = reason
+
+
+class _Packed(Exception):
+    """The job has trials that must be unpacked before any is read."""
 
 
 class UnknownTrial(Exception):
@@ -111,6 +119,8 @@ class Records:
             self._sender.submit(queue.send, self._celery, scripts.nudges_in(reply))
         if reply[0] is None:
             raise Refused("not_found")
+        if reply[0] == b"packed":
+            raise _Packed
         if isinstance(reply[0], bytes):
             raise Refused(reply[0].decode())  # type: ignore[arg-type]
         return reply[0]
@@ -194,6 +204,28 @@ class Records:
         for number, trial in enumerate(trials, first):
             trial.number = number
 
+    async def _read_trials(self, script: str, arguments: dict[str, Any]) -> Any:
+        """A benchmark's or a formula's trials are stored as arrays, so they cost little unless they are read."""
+        try:
+            return await self._call(script, arguments)
+        except _Packed:
+            await self._unpack_trials(arguments["owner"], arguments["ref"])
+            return await self._call(script, arguments | {"unpacked": True})
+
+    async def _unpack_trials(self, owner: str, ref: str) -> None:
+        record = await self.read(owner, ref, ("request", "next_trial"))
+        plan = await asyncio.to_thread(lambda: JobRequest.parse(json.loads(record["request"])).plan(Limits.lifted()))
+
+        def entries(packed: bytes) -> list[Any]:
+            return new_entries(unpack_trials(packed, plan.space), plan.sign)
+
+        # No further than the job has come by now, or one that is still running might never let this end.
+        job: dict[str, Any] = {"owner": owner, "ref": ref, "before": int(record["next_trial"])}
+        step: dict[str, Any] = {}
+        while found := await self._call("unpack_trials", job | step):
+            first, packed = found
+            step = {"first": int(first), "trials": await asyncio.to_thread(entries, packed)}
+
     async def trials(self, owner: str, ref: str, numbers: list[int]) -> list[Trial | None]:
         found = await self._call("read_trials", {"owner": owner, "ref": ref, "numbers": numbers})
         return [text and read_trial(number, text) for number, (text, _) in zip(numbers, found, strict=True)]
@@ -201,7 +233,7 @@ class Records:
     async def trial(self, owner: str, ref: str, number: int) -> tuple[Trial, list[dict[str, float | None]]]:
         """With the reports of its progress."""
         arguments = {"owner": owner, "ref": ref, "numbers": [number], "reports": True}
-        [(text, reports)] = await self._call("read_trials", arguments)
+        [(text, reports)] = await self._read_trials("read_trials", arguments)
         if text is None:
             raise Refused("no_such_trial")
         return read_trial(number, text), read_reports(reports)
@@ -210,7 +242,7 @@ class Records:
         self, owner: str, ref: str, status: TrialStatus | None, order: str, size: int, after: str | None
     ) -> tuple[list[Trial], str | None]:
         arguments = {"owner": owner, "ref": ref, "status": status, "order": order, "size": size, "after": after}
-        listed, last = await self._call("page_trials", arguments | {"most_bytes": _PAGE_BYTES})
+        listed, last = await self._read_trials("page_trials", arguments | {"most_bytes": _PAGE_BYTES})
         return [read_trial(number, text) for number, text in listed], last and last.decode()
 
     async def outcomes(self, ref: str) -> dict[int, bytes]:

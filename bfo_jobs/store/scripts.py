@@ -1,5 +1,6 @@
 """Loading and calling the Lua scripts, and naming what can go wrong with Redis."""
 
+import functools
 import hashlib
 import itertools
 import re
@@ -15,6 +16,10 @@ from bfo_jobs.text import json_text
 
 # Shared by both clients. A script may be sent again after a broken connection, since each is safe to run twice.
 CONNECTION_OPTIONS: dict[str, Any] = {"protocol": 2, "socket_timeout": 5, "socket_connect_timeout": 2}
+
+_COMMENT = re.compile(r"^--.*\n", re.MULTILINE)
+_DEFINITION = re.compile(r"^(?=local |if )", re.MULTILINE)
+_DEFINED = re.compile(r"local (?:function )?(\w+)(?:\(| = \{)")  # a function or a table
 
 
 class StoreError(Exception):
@@ -42,11 +47,20 @@ class Script(NamedTuple):
         return ("EVALSHA", self.digest, 0, json_text.encode(given), *values)
 
 
+@functools.cache
+def _text(name: str) -> str:
+    return (files(__package__) / "lua" / f"{name}.lua").read_text("utf-8")
+
+
 def load(name: str) -> Script:
-    folder = files(__package__) / "lua"
-    flags, body = (folder / f"{name}.lua").read_text("utf-8").split("\n", 1)
-    shared = ["prelude", "trials"] if re.search("open_book|LETTERS", body) else ["prelude"]
-    source = "\n".join([flags, *((folder / f"{part}.lua").read_text("utf-8") for part in shared), body])
+    """With the shared functions that it uses, and no others: Lua makes each of them anew at every call."""
+    flags, source = _text(name).split("\n", 1)
+    shared = _COMMENT.sub("", _text("prelude") + _text("trials"))
+    for definition in reversed(_DEFINITION.split(shared)):
+        defined = _DEFINED.match(definition)
+        if not defined or re.search(rf"\b{defined[1]}\b", source):
+            source = definition + source
+    source = f"{flags}\n{source}"
     return Script(source, hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest())
 
 

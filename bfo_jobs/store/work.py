@@ -1,11 +1,12 @@
 """The workers' side of the store."""
 
+import contextlib
 import secrets
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
-from redis import BlockingConnectionPool, RedisError
+from redis import BlockingConnectionPool, ConnectionPool, RedisError
 from redis.exceptions import NoScriptError
 
 from bfo_jobs import queue
@@ -47,6 +48,7 @@ class Commit:
     fields: NewFields = field(default_factory=dict)
     metrics: Mapping[str, int] = field(default_factory=dict)
     run_changes: dict[str, Any] = field(default_factory=dict)  # its counts, best and trials, as `commit.lua` takes them
+    packed_trials: bytes | None = None
 
 
 class TrialsStep(NamedTuple):
@@ -61,12 +63,26 @@ class TrialsStep(NamedTuple):
     texts: list[tuple[int, bytes]] | None
 
 
+def _trials_step(reply: Any) -> TrialsStep | None:
+    return TrialsStep(*reply[1:]) if reply and reply[0] else None
+
+
+@contextlib.contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except (RedisError, OSError) as error:
+        raise scripts.explain(error) from None
+
+
 class Work:
     """The methods that take a claim change nothing, and answer False or None, once its lease is lost."""
 
     def __init__(self, redis_url: str, lease_seconds: float) -> None:
         options = scripts.CONNECTION_OPTIONS | {"max_connections": _CONNECTIONS, "timeout": 5}
         self._pool = BlockingConnectionPool.from_url(redis_url, **options)
+        # One of these is held for as long as a call takes, so they must not come out of the others' few.
+        self._held_pool = ConnectionPool.from_url(redis_url, max_connections=2**20, **scripts.CONNECTION_OPTIONS)
         self._lease_ms = round(lease_seconds * 1000)
         self.celery = queue.celery_app(redis_url)
 
@@ -75,15 +91,13 @@ class Work:
 
         The pool replaces a connection that the server has closed, and one that fails here closes itself.
         """
-        try:
+        with _explained():
             connection = self._pool.get_connection()
             try:
                 connection.send_command(*command)
                 return connection.read_response()
             finally:
                 self._pool.release(connection)
-        except (RedisError, OSError) as error:
-            raise scripts.explain(error) from None
 
     def _call(self, name: str, arguments: Mapping[str, Any], values: Sequence[Any] = ()) -> Any:
         script = _SCRIPTS[name]
@@ -123,8 +137,31 @@ class Work:
 
     def work_trials(self, claim: Claim, steps: Mapping[str, Any]) -> TrialsStep | None:
         """A job's results are stored even if the lease is lost."""
-        reply = self._call("work_trials", {**claim.held, **steps})
-        return TrialsStep(*reply[1:]) if reply and reply[0] else None
+        return _trials_step(self._call("work_trials", {**claim.held, **steps}))
+
+    def begin_work_trials(self, claim: Claim, steps: Mapping[str, Any]) -> Callable[[], TrialsStep | None]:
+        """Sends the same, and returns the function that waits for the answer. That must be called."""
+        command = _SCRIPTS["work_trials"].command({**claim.held, **steps})
+        with _explained():
+            connection = self._held_pool.get_connection()
+            try:
+                connection.send_command(*command)
+            except BaseException:
+                self._held_pool.release(connection)
+                raise
+
+        def answer() -> TrialsStep | None:
+            try:
+                with _explained():
+                    reply = connection.read_response()
+            except NoScriptError:
+                return self.work_trials(claim, steps)
+            finally:
+                self._held_pool.release(connection)
+            queue.send(self.celery, scripts.nudges_in(reply))
+            return _trials_step(reply[0])
+
+        return answer
 
     def migration_step(self, step: Mapping[str, Any], fields: NewFields | None = None) -> bool:
         return bool(self._call("migrate", {"migration": True, **step}, scripts.flat(fields or {})))
@@ -135,7 +172,8 @@ class Work:
             "delay_ms": None if commit.delay_seconds is None else round(min(commit.delay_seconds, 1e9) * 1000) + 1,
             "metrics": commit.metrics,
         }
-        return bool(self._call("commit", claim.held | arguments | commit.run_changes, scripts.flat(commit.fields)))
+        values = scripts.flat(commit.fields) + ([commit.packed_trials] if commit.packed_trials else [])
+        return bool(self._call("commit", claim.held | arguments | commit.run_changes, values))
 
     def next_run(
         self, claim: Claim, run: int, outcome: bytes, evaluations: int, error: str | None, metrics: Mapping[str, int]

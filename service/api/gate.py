@@ -1,5 +1,6 @@
 """Who may come in: API keys, or without them only requests that a web page elsewhere could not have made."""
 
+import functools
 import hashlib
 import hmac
 from urllib.parse import urlsplit
@@ -15,6 +16,7 @@ _ALWAYS_OPEN = ("/healthz", "/readyz")
 _GUARDED = ("/v1/", "/metrics")  # the rest is static: the dashboard's files and /docs
 
 
+@functools.lru_cache(maxsize=256)  # every request has one of a few
 def _split(authority: str) -> tuple[str, str]:
     """The host's name, and the name with its port."""
     try:

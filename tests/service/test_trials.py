@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import time
 
 import pytest
 
@@ -191,6 +192,7 @@ def test_a_point_added_to_a_callback_job_is_sent_next(api, endpoint):
     def answer(call):
         if len(endpoint.received) == 2:
             api.post(f"/v1/jobs/{call.json['job_id']}/trials", json={"trials": [{"x": [0.3, 0.3]}]})
+            time.sleep(0.01)  # the rest of the evaluation
         return bowl(call.json["x"])
 
     endpoint.answer = answer

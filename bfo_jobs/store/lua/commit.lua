@@ -13,6 +13,11 @@ if args.evaluations then
   change(book, 'evaluations', args.evaluations)
   change(book, 'failures', args.failures)
 end
+if args.packed then
+  redis.call('HSET', key(ref, 'packed'), args.packed.first, ARGV[#ARGV])
+  for status, more in pairs(args.packed.counts) do book.counts[status] = book.counts[status] + more end
+  change(book, 'next_trial', args.packed.last + 1)
+end
 if args.trials then
   if book.external and book.counts.waiting + book.counts.running == 0 then redis.call('UNLINK', key(ref, 'asks')) end
   insert_trials(book, args.trials)

@@ -40,7 +40,9 @@ if args.source then
   for name, value in pairs(carried) do
     if value then set(ref, name, value) end
   end
-  for _, part in ipairs({ 'trials', 'reports', 'index', 'open' }) do redis.call('COPY', key(args.source, part), key(ref, part)) end
+  for _, part in ipairs({ 'trials', 'reports', 'index', 'open', 'packed' }) do
+    redis.call('COPY', key(args.source, part), key(ref, part))
+  end
   set(args.source, 'resumed_as', ref)
   local book, repeat_from = open_book(ref), get(args.source, 'repeat_from').repeat_from
   change(book, 'inherited', book.next_trial)

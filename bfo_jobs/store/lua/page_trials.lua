@@ -2,6 +2,7 @@
 -- The trials that follow a member of the index, and the member to go on from if there are more.
 local ref = args.ref
 if not visible(ref) then return answer(false) end
+if redis.call('EXISTS', key(ref, 'packed')) == 1 and not args.unpacked then return answer('packed') end
 local function range(from, to)
   return redis.call('ZRANGE', key(ref, 'index'), '(' .. from, '(' .. to, 'BYLEX', 'LIMIT', 0, args.size + 1)
 end

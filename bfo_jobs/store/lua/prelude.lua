@@ -1,4 +1,6 @@
--- Put before every script. ARGV[1] is a JSON object of arguments; the rest are field, value, field, value, …
+-- Put before every script, less the functions that it does not use.
+-- ARGV[1] is a JSON object of arguments; the rest are field, value, field, value, …
+-- and, if one is left over, bytes that JSON cannot hold.
 --
 -- A record is named by a ref: job:ID, experiment:ID, or lane:ID:N. A lane runs an experiment's runs, one after another.
 --
@@ -6,6 +8,7 @@
 --   bfo:REF                       hash: the record, with its request and checkpoint
 --   bfo:REF:trials, :reports      hashes: the trials, and the reports of their progress, by number (see trials.lua)
 --   bfo:REF:index, :open          sorted sets: the trials by status and by rank; those with no result yet
+--   bfo:REF:packed                hash: a benchmark's or a formula's trials as arrays, until they are first read
 --   bfo:REF:asks, :additions      hashes: the first answers to the idempotency keys of `ask`, and of added trials
 --   bfo:REF:outcomes              hash: an experiment's finished runs
 --   bfo:list:KIND:OWNER[:STATUS]  sorted sets of refs, in the order of submission
@@ -59,7 +62,7 @@ local function get(ref, ...)
 end
 
 local function set_given(ref)
-  if #ARGV > 1 then set(ref, unpack(ARGV, 2)) end
+  if #ARGV > 2 then set(ref, unpack(ARGV, 2, #ARGV - (#ARGV + 1) % 2)) end
 end
 
 -- The fields that are shown, and the `extra` ones, as a flat list of names and values.
@@ -127,7 +130,7 @@ end
 local function make_ready(ref) nudge(ref, redis.call('HINCRBY', key(ref), 'turn', 1)) end
 
 local function drop_all_trials(ref)
-  local parts = { 'trials', 'reports', 'index', 'open', 'asks', 'additions' }
+  local parts = { 'trials', 'reports', 'index', 'open', 'packed', 'asks', 'additions' }
   for index, part in ipairs(parts) do parts[index] = key(ref, part) end
   redis.call('UNLINK', unpack(parts))
 end

@@ -1,4 +1,4 @@
--- Put after the prelude, in the scripts that work on trials. Each step in a trial's life is written once, here, for
+-- Put after the prelude. Each step in a trial's life is written once, here, for
 -- clients that ask and tell and for the workers that call callbacks.
 --
 -- A stored trial is three lines of JSON: its state, which these functions change; its point; and its result. The last
@@ -23,7 +23,7 @@ end
 local function open_book(ref)
   local book = get(
     ref, 'trial_counts', 'next_trial', 'evaluations', 'failures', 'best_rank', 'proven_at', 'told_through', 'budget',
-    'status', 'phase', 'external', 'callback', 'resumed_as', 'inherited', 'lease', 'woken', 'last_step'
+    'status', 'phase', 'external', 'callback', 'resumed_as', 'inherited', 'lease', 'woken', 'last_step', 'crashes'
   )
   book.ref, book.changes = ref, {}
   book.counts = cjson.decode(book.trial_counts or string.format(COUNTS, 0, 0, 0, 0, 0))
@@ -48,8 +48,10 @@ local function save_book(book)
 end
 
 local function parse_trial(number, text)
-  local state, x, result = string.match(text, '^([^\n]*)\n([^\n]*)\n(.*)$')
-  return { number = tonumber(number), state = cjson.decode(state), x = x, result = result }
+  local first = string.find(text, '\n', 1, true)
+  local second = string.find(text, '\n', first + 1, true)
+  local x, result = string.sub(text, first + 1, second - 1), string.sub(text, second + 1)
+  return { number = tonumber(number), state = cjson.decode(string.sub(text, 1, first - 1)), x = x, result = result }
 end
 
 local function trial_text(trial) return cjson.encode(trial.state) .. '\n' .. trial.x .. '\n' .. trial.result end
@@ -84,6 +86,7 @@ local function offer_best(book, rank, value, violation, x)
 end
 
 local function offer_trial(book, trial)
+  if book.best_rank and trial.state.rank > book.best_rank then return end
   local value, violation = string.match(trial.result, '^{"values":%[(.-)%],"violation":([^,}]+)')
   offer_best(book, trial.state.rank .. padded(trial.number), value, violation, trial.x)
 end
@@ -159,15 +162,15 @@ end
 local function make_waiting(book, trial)
   local state = trial.state
   state.accepted_until, state.finished_at = nil, nil
-  redis.call('ZADD', key(book.ref, 'open'), (state.check_of or state.origin == 'added') and FIRST or WAITING, padded(trial.number))
+  local score = (state.check_of or state.origin == 'added') and FIRST or WAITING
+  redis.call('ZADD', key(book.ref, 'open'), score, padded(trial.number))
   write_trial(book, trial, 'waiting')
 end
 
 local function numbers_with(book, status)
   local letter, numbers = LETTERS[status], {}
-  for index, member in ipairs(redis.call('ZRANGE', key(book.ref, 'index'), '[' .. letter, '(' .. letter .. ':', 'BYLEX')) do
-    numbers[index] = tonumber(string.sub(member, 2))
-  end
+  local members = redis.call('ZRANGE', key(book.ref, 'index'), '[' .. letter, '(' .. letter .. 'z', 'BYLEX')
+  for index, member in ipairs(members) do numbers[index] = tonumber(string.sub(member, 2)) end
   return numbers
 end
 
@@ -226,7 +229,7 @@ local function finish_trials(book, results)
     if trial and is_open(trial.state.status) then
       local state = trial.state
       state.finished_at, state.rank, state.accepted_until, state.lease_ms = now, result[3] or nil, nil, nil
-      trial.result = result[4]
+      state.attempts, trial.result = state.attempts or 1, result[4]
       redis.call('ZREM', key(book.ref, 'open'), padded(trial.number))
       write_trial(book, trial, status)
       if status == 'succeeded' then

@@ -16,7 +16,7 @@ if book.last_step and holds then
 end
 
 -- A job's results are worth keeping after a cancel. A lane's next run has other trials under the same numbers.
-if args.results and (holds or book.status) and #tell(book, args.results) > 0 and holds then
+if args.results and (holds or book.status) and #tell(book, args.results) > 0 and holds and book.crashes then
   redis.call('HDEL', key(ref), 'crashes')
 end
 for _, step in ipairs(args.changes or {}) do

@@ -18,12 +18,22 @@ import psutil
 from rich.progress import track
 
 from bfo_engine.variants import VARIANTS
-from tests.harness import FINAL, Endpoint, Service, bowl_reply, free_port, wait_for
+from tests.harness import FINAL, Call, Endpoint, Service, bowl, bowl_reply, free_port, wait_for
 from tests.samples import benchmark, on_bowl, outcome, undisturbed
 
 TARGETS = ("pool child", "pool child", "compute", "wait", "api", "store", "everything")
 
 Request = dict[str, Any]
+
+
+def _objective(x: list[float]) -> float | None:
+    return None if x[0] < -0.8 else bowl(x)
+
+
+def _answer(call: Call) -> object:
+    """A call with a point at which the objective fails gets a 500."""
+    time.sleep(0.01)
+    return call.send(500) if None in map(_objective, call.json["points"]) else bowl_reply(call)
 
 
 class Soak:
@@ -41,7 +51,8 @@ class Soak:
         rng = self._rng
         search = {"variant": rng.choice(list(VARIANTS)), "seed": rng.getrandbits(32)}
         if rng.random() < 0.3:
-            return on_bowl(self._endpoint.objective(max_batch=5, concurrency=rng.choice((1, 3))), 300, **search)
+            calls = {"max_batch": 5, "concurrency": rng.choice((1, 3)), "attempts": 2, "retry_seconds": 1}
+            return on_bowl(self._endpoint.objective(**calls), 300, **search)
         keeps_trials = rng.random() < 0.1
         evaluations = rng.randrange(3000, 6000) if keeps_trials else rng.randrange(20_000, 120_000)
         name = rng.choice(("rastrigin", "quartic", "rosenbrock"))
@@ -96,7 +107,7 @@ class Soak:
         if job["status"] != "succeeded":
             print(f"{request} ended as {job}")
             return str(job["status"])
-        pairs = zip(("best", "x", "count", "history", "trials"), outcome(api, job), undisturbed(request), strict=True)
+        pairs = zip(("best", "x", "count", "history", "trials"), outcome(api, job), undisturbed(request, _objective), strict=True)
         unequal = [
             f"its {part}: {served!s:.2000}, not {local!s:.2000}" for part, served, local in pairs if served != local
         ]
@@ -107,7 +118,7 @@ class Soak:
 
 def soak(folder: Path, jobs: int, kills: int, seed: int) -> tuple[Counter[str], Counter[str], int]:
     """The jobs by verdict, the kills by target, and the slices that were recovered from a dead worker."""
-    with Endpoint(lambda call: time.sleep(0.01) or bowl_reply(call)) as endpoint:
+    with Endpoint(_answer) as endpoint:
         run = Soak(folder, endpoint, seed)
         try:
             for wave in track(range(kills), "Killing", transient=True):

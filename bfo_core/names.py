@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Collection
 
 _SEPARATORS = re.compile(r"[\s_-]+")
@@ -22,7 +23,7 @@ def quote(value: object) -> str:
 
 
 def folded(name: str) -> str:
-    return _SEPARATORS.sub("", name).casefold()
+    return _SEPARATORS.sub("", name if name.isascii() else unicodedata.normalize("NFKC", name)).casefold()
 
 
 def match(name: str, known: Collection[str]) -> str | None:

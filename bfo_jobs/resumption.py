@@ -12,28 +12,25 @@ from bfo_jobs.settings import Settings
 from bfo_jobs.store.layout import NewFields, Record, id_of, whole_request
 from bfo_jobs.submission import planned_fields
 
-NEEDED = (
-    "request",
-    "secret_request",
-    "seconds",
-    "told_through",
-    "known",
-    "repeat_from",
-)  # of the old record, besides what is shown
+# Of the old record, besides what is shown.
+NEEDED = ("request", "secret_request", "seconds", "told_through", "known", "repeat_from", "keeps_by_budget")
 
 
 def resumed_fields(old: Record, body: object, settings: Settings) -> NewFields:
     """Raises `InvalidRequest`."""
     change, request = ResumeRequest.parse(body), JobRequest.parse(whole_request(old))
     changed: dict[str, Any] = {"stop": change.stop or request.stop}
+    if "keeps_by_budget" in old:
+        changed["keep_trials"] = None
     if change.objective:
         try:
             changed["objective"] = _changed_callback(request.objective, change.objective)
         except InvalidRequest as error:
             raise error.under("/objective") from None
-    plan = request.model_copy(update=changed).plan(settings.limits)
+    new = request.model_copy(update=changed)
+    plan = new.plan(settings.limits)
     _check_room(plan, old, request.stop)
-    return planned_fields(plan, settings) | {"resumed_from": id_of(old["ref"].decode())}
+    return planned_fields(plan, settings, new) | {"resumed_from": id_of(old["ref"].decode())}
 
 
 def _changed_callback(old: object, change: dict[str, Any]) -> CallbackObjective:

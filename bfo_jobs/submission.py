@@ -41,7 +41,7 @@ def _shared_fields(shown: str, whole: str | None, name: str | None, settings: Se
     return fields
 
 
-def planned_fields(plan: Plan, settings: Settings) -> NewFields:
+def planned_fields(plan: Plan, settings: Settings, as_given: JobRequest) -> NewFields:
     request = plan.request
     assert isinstance(request, JobRequest)
     objective, webhook, urls = request.objective, request.webhook, request.urls()
@@ -60,6 +60,8 @@ def planned_fields(plan: Plan, settings: Settings) -> NewFields:
     if len(plan.known):
         fields["known"] = len(plan.known)
         fields |= {"outputs_cut": 1} if any(were_cut(each.outputs) for each in plan.known.observations) else {}
+    if as_given.keep_trials is None:
+        fields["keeps_by_budget"] = 1  # so a resume decides again
     if plan.warnings:
         fields["warnings"] = encode(plan.warnings)
     if webhook:
@@ -69,8 +71,9 @@ def planned_fields(plan: Plan, settings: Settings) -> NewFields:
 
 def new_job(body: object, settings: Settings) -> tuple[NewFields, list[Any]]:
     """Its fields, and its first trials as the store takes them. Raises `InvalidRequest`."""
-    plan = JobRequest.parse(body).plan(settings.limits)
-    return planned_fields(plan, settings), new_entries(known_trials(plan), plan.sign)
+    request = JobRequest.parse(body)
+    plan = request.plan(settings.limits)
+    return planned_fields(plan, settings, request), new_entries(known_trials(plan), plan.sign)
 
 
 def experiment_fields(body: object, settings: Settings) -> NewFields:

@@ -110,6 +110,7 @@ class RunSlice:
         if not self.ended:
             commit = self._commit
             commit.run_changes["trials"] = new_entries(trials.suggester.suggest(), run.plan.sign) or None
+            commit.fields |= {"held": 1} if trials.suggester.holds_back else {}
             commit.next, commit.delay_seconds = "idle", run.seconds_left if math.isfinite(run.seconds_left) else None
 
     def _call(self, run: Run, trials: StoredTrials, objective: CallbackObjective, seconds: float) -> None:

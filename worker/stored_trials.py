@@ -53,6 +53,7 @@ class StoredTrials:
         self._latest = TrialsStep(0, [], 0, 0, 0, 0, None)
         self._next_number, self._ended, self._traded_at = 0, False, 0.0
         self._unanswered: tuple[_Step, Callable[[], TrialsStep | None]] | None = None
+        self._failing = False  # some of the latest results were failures
         self._take(read=True)
         self.suggester.retention.stored = self._latest.stored
 
@@ -156,12 +157,13 @@ class StoredTrials:
         """Usually in one step. After a failure, the run first decides what comes next."""
         quick = alone and count == 1 and time.monotonic() - self._traded_at < _QUICK_CALL_SECONDS
         self._hear_answer()
-        at_once = not self.done and self.suggester.settled and all(each.status != "failed" for _, each in results)
+        self._failing = any(each.status == "failed" for _, each in results) or (self._failing and not results)
+        at_once = not (self.done or self._failing) and self.suggester.settled
         asked = self._hurry(results) if quick and at_once and results else []
         if not asked and (results or at_once or not count):
             asked = self._take(results, count=count if at_once and count else None)
         if len(asked) < count and not self.done and ((new := self.suggester.suggest()) or not at_once):
-            asked += self._take(new=new, count=count - len(asked))
+            asked += self._take(new=new, count=count - len(asked), held=self._failing and self.suggester.holds_back)
         self._traded_at = time.monotonic()
         return asked
 

@@ -72,7 +72,8 @@ def noise(pool: Executor) -> Table:
 def _growth(dimension: int) -> list[str]:
     def solve(condition: float, budget: int) -> int:
         function, bounds = _ellipsoid(dimension, condition, 1), [(-5, 5)] * dimension
-        result = minimize(function, bounds, vectorized=True, max_evaluations=budget, target=1e-8, seed=1)
+        options = {"max_evaluations": budget, "target": 1e-8, "seed": 1, "keep_trials": False}  # the optimizer alone
+        result = minimize(function, bounds, vectorized=True, **options)
         return result.nfev if result.stop_reason == "target" else 0
 
     solve(1, 100)  # loads the kernels

@@ -1,5 +1,6 @@
 """Trials that the user gives: known results, and points to evaluate next."""
 
+import contextlib
 import functools
 import math
 from collections.abc import Mapping, Sequence
@@ -13,7 +14,7 @@ from bfo_core.errors import InvalidRequest, ObjectiveError
 from bfo_core.observation import Observation, read_observation
 from bfo_core.result import FINISHED
 from bfo_engine.compiled import Floats
-from bfo_engine.problem.schema import plain
+from bfo_engine.problem.schema import plain, real
 from bfo_engine.problem.space import OutsideSpace, Space
 
 _READ = ("x", "value", "constraints", "outputs", "error", "status", "stopped")
@@ -44,6 +45,15 @@ def _fields(row: object) -> dict[str, Any]:
     return fields
 
 
+def _unquoted(given: Any) -> Any:
+    """A number may come as text, as anywhere in a request."""
+    if isinstance(given, list):
+        return list(map(_unquoted, given))
+    with contextlib.suppress(ValueError):
+        return real(given) if isinstance(given, str) else given
+    return given
+
+
 def _observation(fields: dict[str, Any], constraint_count: int) -> Observation | None:
     try:
         status = names.require("status", fields.get("status") or "succeeded", (*FINISHED, *_UNFINISHED))
@@ -51,7 +61,8 @@ def _observation(fields: dict[str, Any], constraint_count: int) -> Observation |
         raise InvalidRequest.at("/status", str(error)) from None
     if status in _UNFINISHED or (status == "succeeded" and "value" not in fields):
         return None
-    result = {"value": None} | fields | ({"stopped": True} if status == "stopped" else {})
+    result = fields | {name: _unquoted(fields.get(name)) for name in ("value", "constraints")}
+    result |= {"stopped": True} if status == "stopped" else {}
     try:
         observation = read_observation(result, None if status == "failed" else constraint_count, from_json=True)
     except ObjectiveError as error:

@@ -5,6 +5,7 @@ column for every variable, in the user's units; a category is the index of its c
 """
 
 import functools
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -150,6 +151,9 @@ class Space:
 
     def _read_value(self, column: int, value: object) -> float:
         if self.names and (codes := self._codes.get(name := self.names[column])):
+            if isinstance(value, str) and choice_key(value) not in codes:  # an accent may be a character of its own
+                spellings = (unicodedata.normalize(form, value) for form in ("NFC", "NFD"))
+                value = next((each for each in spellings if choice_key(each) in codes), value)
             if not isinstance(value, Choice) or choice_key(value) not in codes:
                 listed = [str(choice) for choice in self.choices[name]]
                 fact, _, advice = names.unknown("choice", value, listed).partition(f"{names.quote(value)}.")

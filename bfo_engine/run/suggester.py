@@ -16,7 +16,7 @@ from bfo_core.result import RESUME_ADVICE
 from bfo_engine.compiled import Floats
 from bfo_engine.planning.known import outcome_arrays
 from bfo_engine.problem.space import UserPoint
-from bfo_engine.run.breakage import Check, FailureWatch
+from bfo_engine.run.breakage import SHORTEST_STREAK, Check, FailureWatch
 from bfo_engine.run.driver import Run, StopReason
 from bfo_engine.run.endings import JobFailure
 from bfo_engine.run.packing import flatten, pack, rebuild, unpack
@@ -209,6 +209,21 @@ class Suggester:
             made += stored.in_batch and made < len(trials) and stored.x == trials[made].x
             room -= stored.origin != "known"
         return trials[made : made + max(room, 0)]
+
+    @property
+    def holds_back(self) -> bool:
+        """The objective is very likely broken, so no more of the batch should go out until a trial under way has ended.
+
+        That is the check's next try; or the slow trial that keeps a long streak behind it from being counted.
+        """
+        if self._watch.checks:
+            return any(trial.status == "failed" for trial in self._tries(self._watch.checks[0]))
+        streak, number = 0, self.next_number
+        while (trial := self.unseen.get(number)) and trial.status != "waiting":
+            if trial.finished:
+                streak = streak + 1 if trial.status == "failed" else 0
+            number += 1
+        return streak >= 2 * SHORTEST_STREAK and not self.repeats
 
     @property
     def settled(self) -> bool:

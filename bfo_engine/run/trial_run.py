@@ -36,7 +36,7 @@ class TrialRun:
         self.next_number = len(self.trials)
         self._waiting: deque[Trial] = deque()
         self._running = self._told = self._told_failures = 0
-        self._outputs_cut = False
+        self._outputs_cut = self._failing = False
         self._timed, self._clock_at = plan.stop.max_seconds is not None, time.perf_counter()
 
     @property
@@ -56,6 +56,8 @@ class TrialRun:
             return []
         self._store(self._suggester.suggest())
         room = min(count, self.plan.most_evaluations - self._told - self._running, len(self._waiting))
+        if self._failing and self._suggester.holds_back:
+            room = min(room, sum(not trial.in_batch for trial in self._waiting))
         trials = [self._waiting.popleft() for _ in range(room)]
         for trial in trials:
             trial.start(worker)
@@ -99,7 +101,8 @@ class TrialRun:
                 self._take_back(trial)
                 trial.finish(observation)
                 trial.attempts, trial.finished_at = trial.attempts or 1, now_ms()
-                self._told_failures += trial.status == "failed"
+                self._failing = trial.status == "failed"
+                self._told_failures += self._failing
                 self._outputs_cut |= were_cut(observation.outputs)
                 finished.append(trial)
         self._told += len(finished)

@@ -7,7 +7,7 @@ from bfo_core.names import quote
 
 _MISSING = re.compile(r"|[-–—?]|[-+]?(nan|inf|infinity|∞)|n/?a|<na>|null|none|#[a-z/0]+[!?]?", re.IGNORECASE)
 _SPACES = re.compile(r"(?<=\d)[ \xa0\u202f\u2009'’](?=\d{3}(?!\d))")
-_MINUS = str.maketrans("−–", "--")
+_PLAIN = str.maketrans("−–－＋．，０１２３４５６７８９", "---+.,0123456789")
 _PARTS = re.compile(r"([-+]?)([0-9.,]*[0-9][0-9.,]*)(?:[ed]([-+]?[0-9]+))?", re.IGNORECASE)
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{2,3}})*\{mark}\d{{3}}") for mark in ".,"}
 _OTHER = {".": ",", ",": "."}
@@ -23,7 +23,7 @@ def _parts(cell: str) -> tuple[str, str, str | None] | None:
     text = cell.strip().removeprefix("'")
     if text.startswith('="') and text.endswith('"'):  # as some programs keep a spreadsheet from rounding
         text = text[2:-1]
-    found = _PARTS.fullmatch(_SPACES.sub("", text).translate(_MINUS))
+    found = _PARTS.fullmatch(_SPACES.sub("", text.translate(_PLAIN)))
     return (found[1], found[2], found[3]) if found else None
 
 

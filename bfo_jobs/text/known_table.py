@@ -5,6 +5,7 @@ import io
 import itertools
 import json
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -200,7 +201,7 @@ class _RowReader:
         for text in (cell, cell.strip()):
             if text in written:
                 return written[text]
-        alike = [each for text, each in written.items() if text.strip().casefold() == cell.strip().casefold()]
+        alike = [each for text, each in written.items() if _loose(text) == _loose(cell)]
         if not alike:
             try:
                 number = self._numbers.read(cell)
@@ -244,9 +245,7 @@ class _RowReader:
             return None
         for name, given in x.items():
             if given is None:
-                raise self._error_at(
-                    row, self._variables[name], "it has no value; give every variable, or remove the row"
-                )
+                raise self._error_at(row, self._variables[name], "it has no finite value; give one, or remove the row")
         if self._value is not None and self._value >= len(row.cells) and status == "succeeded":
             raise self._error_at(row, self._value, "the row ends before it; write the value, or nan for a failure")
         result = {"x": x, "value": self._number(row, self._value), "status": status}
@@ -257,6 +256,10 @@ class _RowReader:
             )
         error = unguarded(self._cell(row, self._error)) if status != "succeeded" else ""
         return result | ({"constraints": reported} if reported else {}) | ({"error": error} if error else {})
+
+
+def _loose(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).strip().casefold()
 
 
 def _as_number(choice: Any) -> float | None:

@@ -17,6 +17,7 @@ from service.cli.text_files import read_text, source_name
 MOST_BYTES = 64 * 1024 * 1024
 
 _JSON_START = re.compile(r"\s*(\{\s*[\"}]|\[\s*[{\]])")
+_COMMENT_LINE = re.compile(r"^[ \t]*(//|#).*", re.MULTILINE)
 _SENT = ("x", "value", "constraints", "outputs", "error", "status", "stopped")
 
 
@@ -33,7 +34,8 @@ def add_known(request: Request, paths: list[str]) -> None:
         try:
             if not text.strip():
                 raise ValueError("it is empty; expected CSV, JSON or JSON lines")
-            known += _from_json(text, table) if _JSON_START.match(text) else table.read_text(text)
+            bare = _COMMENT_LINE.sub("", text)  # no line of JSON starts so, since its strings hold no line's end
+            known += _from_json(bare, table) if _JSON_START.match(bare) else table.read_text(text)
         except ValueError as error:
             raise CommandError(f"{source_name(path)}: {error}") from None
     request["known_results"] = known

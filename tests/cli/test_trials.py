@@ -39,6 +39,9 @@ FILES = {
     "json": json.dumps({"trials": NESTED}, indent=2),
     "json lines": "\n".join(map(json.dumps, NESTED)) + "\n\n",
     "flat json": json.dumps(FLAT),
+    "json with a note, quoted numbers and loose accents": "// exported\n"
+    + json.dumps(NESTED).replace("0.5", '"0.5"').replace("\\u00e9", "e\u0301"),
+    "wide letters and loose accents": "Ｗidth,ribs,steel,value\n１．２５,3,e\u0301,0.5\n1500,4,ａ,\n",
 }
 
 
@@ -55,7 +58,7 @@ def test_a_file_as_people_save_it_gives_the_same_results(bfo, name):
         ("1,25,3,a,0,5", "row 3 has 6 cells, and the heading 4"),
         ("1,3,a,5 kg", "row 3, column 'value': '5 kg' is not a number"),
         ("1,3,a,50%", "row 3, column 'value'"),
-        ("1,,a,5", "row 3, column 'ribs': it has no value"),
+        ("1,,a,5", "row 3, column 'ribs': it has no finite value"),
         ("1,3,a", "row 3, column 'value': the row ends before it"),
         ('1,3,"a,5\n2,3,a,5', "row 3 has a quotation mark"),
         ("1,3,a,5\n" * 10_001, "limit of 10,000"),

@@ -21,6 +21,7 @@ def blocks(page, language):
     [
         ("README.md", '"status":"succeeded"'),
         ("docs/jobs.md", '"steel":"b"'),
+        ("docs/trials.md", "0,succeeded,0.09,0.0,0.0"),
         ("docs/ask-and-tell.md", '"accepted":1'),
         ("docs/notifications.md", "event: done"),
     ],

@@ -9,6 +9,8 @@ import time
 
 import pytest
 
+from bfo_client import Client
+from bfo_engine import minimize
 from tests.harness import Endpoint, bowl, bowl_reply, wait_for
 from tests.samples import half_bowl, on_bowl, outcome, problem, tell_all, undisturbed
 from tests.service.troubles import hang, reset, status
@@ -244,3 +246,23 @@ def test_an_experiment_takes_bad_points_as_a_job_does(api):
         body = {"contenders": [{"variant": "pso"}], "problems": problems, "runs": 3, "stop": {"max_evaluations": 60}}
         ended = api.post("/v1/experiments", json=body, headers={"Prefer": "wait=60"}).json()
     assert (ended["status"], ended["failed_runs"], ended["evaluations"]) == ("succeeded", 0, 180)
+
+
+@pytest.mark.parametrize("way", ["callback", "client", "local"])
+def test_a_slow_trial_does_not_let_a_broken_objective_burn_its_batch(service, api, endpoint, way):
+    calls = itertools.count()
+
+    def fun(x):
+        if (call := next(calls)) == 11:
+            time.sleep(1.5)  # the last evaluation that got a licence
+        return bowl(x) if call < 12 else None
+
+    search = {"variant": "bfo", "parameters": {"population": 150}}
+    if way == "callback":
+        endpoint.answer = answering(fun)
+        job = api.run(**on_bowl(endpoint.objective(mode="single", concurrency=2), **search))
+        assert job["error"]["code"] == "objective_broken"
+    else:
+        with Client(service.url, api_key="") as client, pytest.warns(UserWarning, match="has broken"):
+            (client.minimize if way == "client" else minimize)(fun, [(-1, 1)] * 2, **search, workers=2)
+    assert next(calls) - 12 <= 30

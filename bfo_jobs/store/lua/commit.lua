@@ -2,7 +2,7 @@
 -- Ends a slice: stores its fields and new trials, and moves the record to the phase or the final status `next`.
 local ref = args.ref
 if not holds_lease() then return answer(false) end
-redis.call('HDEL', key(ref), 'crashes', 'last_step', 'parked_at', args.took_reopened and 'reopened' or 'crashes')
+redis.call('HDEL', key(ref), 'crashes', 'last_step', 'parked_at', 'held', args.took_reopened and 'reopened' or 'crashes')
 set_given(ref)
 for metric, amount in pairs(args.metrics or {}) do count(metric, amount) end
 

@@ -14,7 +14,7 @@ for _, number in ipairs(args.numbers) do
   end
 end
 if released > 0 then
-  if book.callback then wake(book) end
+  if book.callback or book.held then wake(book) end
   save_book(book)
   if not is_final(book.status) then announce(ref) end
 end

@@ -13,7 +13,7 @@ end
 local failures = book.failures
 local accepted = #tell(book, args.results)
 local due = book.counts.waiting + book.counts.running == 0 or book.evaluations >= tonumber(book.budget)
-due = due or book.failures > failures
+due = due or book.failures > failures or book.held
 if accepted > 0 and (due or book.callback) then wake(book) end
 save_book(book)
 if is_final(book.status) then return answer({ 'done', accepted }) end

@@ -23,7 +23,7 @@ end
 local function open_book(ref)
   local book = get(
     ref, 'trial_counts', 'next_trial', 'evaluations', 'failures', 'best_rank', 'proven_at', 'told_through', 'budget',
-    'status', 'phase', 'external', 'callback', 'resumed_as', 'inherited', 'lease', 'woken', 'last_step', 'crashes'
+    'status', 'phase', 'external', 'callback', 'resumed_as', 'inherited', 'lease', 'woken', 'last_step', 'crashes', 'held'
   )
   book.ref, book.changes = ref, {}
   book.counts = cjson.decode(book.trial_counts or string.format(COUNTS, 0, 0, 0, 0, 0))
@@ -142,11 +142,12 @@ local function start_trial(book, trial, lease_ms, worker)
   write_trial(book, trial, 'running')
 end
 
--- Up to `count` waiting trials, as far as the budget goes; and, if `lapsed`, those whose lease has run out.
+-- Up to `count` waiting trials, as far as the budget goes; and, if `lapsed`, those whose lease has run out. While the
+-- batch is `held`, only those that come first are handed out.
 local function hand_out(book, count, budget, lease_ms, worker, lapsed)
   local open, numbers, trials = key(book.ref, 'open'), {}, {}
   local room = math.min(count, budget - book.evaluations - book.counts.running, book.counts.waiting)
-  if room > 0 then numbers = redis.call('ZRANGE', open, FIRST, WAITING, 'BYSCORE', 'LIMIT', 0, room) end
+  if room > 0 then numbers = redis.call('ZRANGE', open, FIRST, book.held and FIRST or WAITING, 'BYSCORE', 'LIMIT', 0, room) end
   if lapsed and #numbers < count and book.counts.running > 0 then
     for _, number in ipairs(redis.call('ZRANGE', open, '(0', now, 'BYSCORE', 'LIMIT', 0, count - #numbers)) do
       numbers[#numbers + 1] = number

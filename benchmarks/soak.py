@@ -107,7 +107,12 @@ class Soak:
         if job["status"] != "succeeded":
             print(f"{request} ended as {job}")
             return str(job["status"])
-        pairs = zip(("best", "x", "count", "history", "trials"), outcome(api, job), undisturbed(request, _objective), strict=True)
+        pairs = zip(
+            ("best", "x", "count", "history", "trials"),
+            outcome(api, job),
+            undisturbed(request, _objective),
+            strict=True,
+        )
         unequal = [
             f"its {part}: {served!s:.2000}, not {local!s:.2000}" for part, served, local in pairs if served != local
         ]

@@ -11,8 +11,9 @@ from bfo_core.errors import CheckpointError, InvalidRequest
 from bfo_engine.planning.plan import Plan
 from bfo_engine.problem.ranking import rank_key
 from bfo_engine.run.blocks import Blocks, pack_blocks, status_counts
-from bfo_engine.run.driver import Checkpoint, Run
+from bfo_engine.run.driver import Run
 from bfo_engine.run.endings import JobFailure, nothing_found
+from bfo_engine.run.packing import Checkpoint
 from bfo_engine.run.retention import Retention
 from bfo_jobs import metrics
 from bfo_jobs.models.requests import CallbackObjective, ExternalObjective

@@ -2,49 +2,23 @@
 
 import math
 import time
-from collections.abc import Mapping
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
-from pydantic import BaseModel, Field
 
 from bfo_engine.benchmarks import Evaluator
 from bfo_engine.compiled import Floats
 from bfo_engine.planning.plan import Plan
 from bfo_engine.problem.ranking import FAILED, UNCONSTRAINED, Rank, mean_value
-from bfo_engine.problem.space import UserPoint
 from bfo_engine.run.discrete import Memory
 from bfo_engine.run.history import History, HistoryPoint, Row, Trail, read_history, spread
-from bfo_engine.run.ledger import Ledger
-from bfo_engine.run.packing import flatten, pack, rebuild, unpack
+from bfo_engine.run.ledger import Best, Ledger
+from bfo_engine.run.packing import Checkpoint, flatten, pack, rebuild, unpack
 from bfo_engine.run.recall import Recall, costs_of
 from bfo_engine.run.shortcut import Shortcut
 from bfo_engine.run.stepper import Stepper
 
 StopReason = Literal["max_evaluations", "max_seconds", "target", "stall_evaluations", "completed"]
-
-
-class Checkpoint(NamedTuple):
-    """A run's stored form, in three parts, so that its history can be read without its state."""
-
-    state: bytes
-    history: bytes
-    trail: bytes
-
-    @classmethod
-    def of(cls, record: Mapping[str, bytes]) -> "Checkpoint | None":
-        return cls(*(record.get(part, b"") for part in cls._fields)) if record.get("state") else None
-
-
-class Best(BaseModel):
-    x: UserPoint | None = Field(default=None, description="Left out in lists.")
-    value: float = Field(description="The objective's own value at `x`.")
-    feasible: bool
-    violation: float = Field(description="The sum of the amounts by which `x` misses the constraints.")
-
-    @classmethod
-    def of(cls, x: UserPoint, value: float, violation: float) -> "Best":
-        return cls.model_construct(x=x, value=value, feasible=violation == 0, violation=violation)
 
 
 class Run:

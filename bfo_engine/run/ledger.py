@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from pydantic import BaseModel, Field
 
 from bfo_engine.compiled import Floats
 from bfo_engine.problem.ranking import (
@@ -16,6 +17,18 @@ from bfo_engine.problem.ranking import (
     enter_costs,
     rank_of,
 )
+from bfo_engine.problem.space import UserPoint
+
+
+class Best(BaseModel):
+    x: UserPoint | None = Field(default=None, description="Left out in lists.")
+    value: float = Field(description="The objective's own value at `x`.")
+    feasible: bool
+    violation: float = Field(description="The sum of the amounts by which `x` misses the constraints.")
+
+    @classmethod
+    def of(cls, x: UserPoint, value: float, violation: float) -> "Best":
+        return cls.model_construct(x=x, value=value, feasible=violation == 0, violation=violation)
 
 
 @dataclass

@@ -7,7 +7,8 @@ import struct
 import types
 import typing
 import zlib
-from typing import Any, TypeVar
+from collections.abc import Mapping
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -20,6 +21,18 @@ _HEAD = struct.Struct("<3sBII")  # magic, format, checksum of the rest, length o
 _ARRAY = "__array__"
 
 _Record = TypeVar("_Record")
+
+
+class Checkpoint(NamedTuple):
+    """A run's stored form, in three parts, so that its history can be read without its state."""
+
+    state: bytes
+    history: bytes
+    trail: bytes
+
+    @classmethod
+    def of(cls, record: Mapping[str, bytes]) -> "Checkpoint | None":
+        return cls(*(record.get(part, b"") for part in cls._fields)) if record.get("state") else None
 
 
 def pack(tree: Any) -> bytes:

@@ -16,9 +16,10 @@ from bfo_engine.planning.known import GivenTrial
 from bfo_engine.planning.plan import Plan
 from bfo_engine.problem.space import Space
 from bfo_engine.run.blocks import Block, Blocks, status_counts
-from bfo_engine.run.driver import Best, Run
+from bfo_engine.run.driver import Run
 from bfo_engine.run.endings import JobFailure, nothing_found, run_warnings
 from bfo_engine.run.history import HistoryPoint, read_history
+from bfo_engine.run.ledger import Best
 from bfo_engine.run.suggester import Suggester
 from bfo_engine.run.trial import Trial, TrialStatus, given_trials, known_trials, now_ms
 

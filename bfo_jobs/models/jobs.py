@@ -5,8 +5,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
-from bfo_engine.run.driver import Best
 from bfo_engine.run.endings import FailureCode
+from bfo_engine.run.ledger import Best
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 

@@ -15,15 +15,17 @@ from typing import Any
 
 import numpy as np
 
-from bfo_core.errors import EngineError
+from bfo_core.errors import CheckpointError, EngineError
 from bfo_core.observation import Observation, read_observation
 from bfo_engine.planning.known import outcome_arrays
 from bfo_engine.planning.plan import Plan
 from bfo_engine.problem.ranking import rank_key, rank_of
-from bfo_engine.run.driver import Checkpoint, Run
+from bfo_engine.run.driver import Run
+from bfo_engine.run.packing import Checkpoint, unpack
 from bfo_engine.run.trial import Trial, new_trials
 from bfo_jobs.experiments.design import Design, make_design
 from bfo_jobs.models.requests import JobRequest
+from bfo_jobs.queue import WAIT_QUEUE
 from bfo_jobs.store.layout import Context, NewFields, Record, id_of, is_final, whole_request
 from bfo_jobs.store.scripts import by_name
 from bfo_jobs.store.trials import new_entries
@@ -76,34 +78,40 @@ def _plan(work: Work, record: Record) -> Plan:
 
 def _migrate_record(work: Work, ref: str, record: Record) -> None:
     fields: NewFields = {"next_trial": 0} | ({} if "parent" in record else _job_fields(record))
-    journal = {
-        number: row
-        for first, rows in _hash(work, f"{ref}:journal").items()
-        for number, row in enumerate(json.loads(rows), int(first))
-    }
-    trials: list[Trial] = []
-    leases: list[tuple[int, float]] = []
-    sign = float(record.get("sign", 1))
-    if record.get("external") or "callback" in fields or record.get("queue") == b"bfo.wait":
-        fields["next_trial"] = int(record.get("evaluations", 0))
-        if journal or record.get("issued") or (record.get("external") and not is_final(record)):
-            try:
-                plan = _plan(work, record)
-                run = Run(plan, Checkpoint.of(record))
-            except EngineError as error:  # its next slice fails for the same reason, and says so
-                _log.warning("its latest values cannot be kept: %s", error, extra={"job_id": id_of(ref)})
-            else:
-                fields |= {"next_trial": run.evaluations, "evaluations": run.evaluations}
-                failures, sign = run.failed_evaluations, plan.sign
-                trials = _trials(run, journal, _handed_out(work, ref), int(record.get("issued", 0)))
-                leases = _leases(work, ref, trials)
-                fields["evaluations"] = int(fields["evaluations"]) + sum(trial.finished for trial in trials)
-                fields["failures"] = failures + sum(trial.status == "failed" for trial in trials)
-                fields["told_through"] = int(record.get("journal_end", 0))
-                if is_final(record):  # it shows what it showed
-                    del fields["evaluations"], fields["failures"]
-    step = {"ref": ref, "trials": new_entries(trials, sign), "leases": leases, "lease_ms": _LEASE_MS}
+    step: dict[str, Any] = {"ref": ref, "trials": [], "leases": [], "lease_ms": _LEASE_MS}
+    if "constraint_count" in fields or ("parent" in record and record["queue"] == WAIT_QUEUE.encode()):
+        fields["next_trial"] = _absorbed(record)
+        try:
+            _recover_values(work, ref, record, fields, step)
+        except EngineError as error:  # its next slice fails for the same reason, and says so
+            _log.warning("its latest values cannot be kept: %s", error, extra={"job_id": id_of(ref)})
     work.migration_step(step, fields)
+
+
+def _recover_values(work: Work, ref: str, record: Record, fields: NewFields, step: dict[str, Any]) -> None:
+    """Adds to `fields` and `step` what the record's journal and open batch come to."""
+    groups = _hash(work, f"{ref}:journal").items()
+    journal = {number: row for first, rows in groups for number, row in enumerate(json.loads(rows), int(first))}
+    handed_out, issued = _handed_out(work, ref), int(record.get("issued", 0))
+    if not (journal or handed_out or issued > _absorbed(record)):
+        return
+    run = Run(_plan(work, record), Checkpoint.of(record))
+    evaluations, failures = run.evaluations, run.failed_evaluations
+    trials = _trials(run, journal, handed_out, issued)
+    step["leases"] = _leases(work, ref, trials)
+    step["trials"] = new_entries(trials, run.plan.sign)
+    fields["told_through"] = int(record.get("journal_end", 0))
+    if not is_final(record):  # one that is goes on showing what it showed
+        fields["evaluations"] = evaluations + sum(trial.finished for trial in trials)
+        fields["failures"] = failures + sum(trial.status == "failed" for trial in trials)
+
+
+def _absorbed(record: Record) -> int:
+    """The count of evaluations that its checkpoint holds."""
+    try:
+        return int(unpack(record["state"])["ledger"]["evaluations"]) if record.get("state") else 0
+    except CheckpointError:
+        return 0
 
 
 def _job_fields(record: Record) -> NewFields:

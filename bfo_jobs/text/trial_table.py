@@ -51,7 +51,7 @@ class TrialTable:
 
     @property
     def heading(self) -> list[str]:
-        taken = {names.folded(name) for name in (*OWN_COLUMNS, "state", "constraints", *self._constraints)}
+        taken = {names.folded(name) for name in (*OWN_COLUMNS, "state", "constraints", "origin", *self._constraints)}
         variables = [VARIABLE_PREFIX * (names.folded(name) in taken) + name for name in self._variables]
         taken |= {names.folded(name) for name in self._variables}
         outputs = [_OUTPUT_PREFIX * _misleads(names.folded(name), taken) + name for name in self._outputs]

@@ -9,7 +9,8 @@ from bfo_core.errors import InvalidRequest
 from bfo_engine.problem.limits import Limits
 from bfo_jobs.models.requests import JobRequest
 from bfo_jobs.text import json_text
-from bfo_jobs.text.known_table import KnownTable, Row
+from bfo_jobs.text.known_table import KnownTable
+from bfo_jobs.text.tables import Columns, Row
 from service.cli.exits import CommandError
 from service.cli.request_flags import Request, drop, member
 from service.cli.text_files import read_text, source_name
@@ -71,7 +72,7 @@ def _from_json(text: str, table: KnownTable) -> list[dict[str, Any]]:
         return [{name: each[key] for name in _SENT if (key := names.match(name, each))} for each in records]
     heading = list(dict.fromkeys(name for record in records for name in record))
     rows = (Row(number, [_cell(record.get(name)) for name in heading]) for number, record in enumerate(records, 1))
-    return table.read_rows(Row(1, heading), rows)
+    return table.read_rows(Columns(Row(1, heading)), rows)
 
 
 def _cell(value: object) -> str:

@@ -69,7 +69,7 @@ def _show(job: "Job", listed: list["Trial"]) -> None:
         standing = "infeasible" if trial.feasible is False else trial.status
         cells = [trial.value, *x[:_MOST_COLUMNS], *map(trial.outputs.get, outputs[:_MOST_COLUMNS])]
         row = [str(trial.number), standing + " (known)" * (trial.origin == "known"), *map(_short, cells)]
-        rows.append(row + [_short(trial.error or "", _ERROR_WIDTH)] * errors)
+        rows.append(row + [_short((trial.error or "").strip().partition("\n")[0], _ERROR_WIDTH)] * errors)
     columns = list(map(_short, shown))
     show_table(["number", "status", "value", *columns, *["error"] * errors], rows, ["number", "value", *columns])
     if len(shown) < len(names) + len(outputs):

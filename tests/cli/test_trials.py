@@ -36,6 +36,8 @@ FILES = {
     "optuna": ",number,value,datetime_start,duration,params_Width,params_ribs,params_steel,user_attrs_ribs,state\n"
     "0,0,0.5,2026-01-01 10:00:00.1,0 days 00:00:01,1.25,3.0,é,x,COMPLETE\n1,1,,,,1500.0,4.0,a,,FAIL\n"
     "2,2,,,,7.0,,,,FAIL\n3,3,,,,8.0,1.0,a,,RUNNING\n",
+    "a frame of result.trials": ",x,status,value,constraints,feasible,origin\n"
+    + "".join(f'0,"{x}",{"succeeded" if value else "failed"},{value or ""},[],,suggested\n' for x, value in EXPECTED),
     "json": json.dumps({"trials": NESTED}, indent=2),
     "json lines": "\n".join(map(json.dumps, NESTED)) + "\n\n",
     "flat json": json.dumps(FLAT),
@@ -154,3 +156,19 @@ def test_a_run_that_outlasts_the_time_limit_counts(bfo):
     arguments = ["--bounds", "0:1,0:1", "--max-seconds", 1, "--json"]
     job = json.loads(bfo("submit", "--command", "sleep 2; echo 0.5", *arguments).stdout)
     assert (job["status"], job["evaluations"], job["best"]["value"]) == ("succeeded", 1, 0.5)
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells"),
+    [
+        ("system_attrs_constraints", '"(-0.5, 2.0)"'),
+        ("system_attrs_constraints:a,system_attrs_constraints:b", "-0.5,2"),
+    ],
+)
+def test_optunas_constraints_are_read_and_never_passed_over(bfo, api, heading, cells):
+    Path("known").write_text(f"value,params_x0,{heading},state\n1.5,0.25,{cells},COMPLETE\n")
+    request = {"objective": {"type": "external", "constraint_count": 2}, "bounds": [[0, 1]]}
+    job_id = bfo("submit", "-", "--known", "known", stdin=json.dumps(request)).stdout.strip()
+    assert api.trials(job_id)[0]["constraints"] == [-0.5, 2]
+    request["objective"]["constraint_count"] = 0
+    assert "constraint_count" in bfo("submit", "-", "--known", "known", stdin=json.dumps(request), status=2).stderr

@@ -64,9 +64,9 @@ def sample(endpoint):
             moved = base64.b64decode(held["hash"][name]).replace(sample["url"].encode(), endpoint.url.encode())
             held["hash"][name] = base64.b64encode(moved).decode()
     sample["answers"] = json.loads(json.dumps(sample["answers"]).replace(sample["url"], endpoint.url))
-    if [row[1] for row in undisturbed(on_bowl({"type": "external"}, 100))[-1][:12]] != sample["answered"][
-        sample["jobs"]["told"]
-    ][:12]:
+    replayed = [row[1] for row in undisturbed(on_bowl({"type": "external"}, 100))[-1][:12]]
+    stored = sample["answered"][sample["jobs"]["told"]][:12]
+    if replayed != stored and within(stored, replayed):
         pytest.skip("this CPU rounds otherwise, so the dump's runs cannot be replayed")
     return sample
 

@@ -130,6 +130,7 @@ class HistoryPoint(Document):
     best: float | None
     mean: float | None
     spread: float | None
+    feasible: bool  # only for a job with constraints
 
 
 class Snapshot(Document):

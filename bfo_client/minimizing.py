@@ -6,7 +6,7 @@ from typing import Any
 
 from bfo_client import routes, trial_routes
 from bfo_client.documents import HistoryPoint, Job
-from bfo_client.errors import BfoError, Unreachable, checking_arguments, invalid
+from bfo_client.errors import BfoError, JobFailed, Unreachable, checking_arguments, invalid
 from bfo_client.evaluating import LONGEST_LEASE_SECONDS, evaluate
 from bfo_client.progress import Show, progress_bar
 from bfo_client.session import Session
@@ -75,10 +75,12 @@ def minimize(session: Session, arguments: _Arguments) -> Steps[Result]:
     except BaseException as error:
         yield from _leave(session, job, error)
         raise
+    result = yield from _result(session, job)
     if job.error and job.error.code not in _ENDINGS_WITH_A_RESULT:
-        job.raise_for_status()
+        attach_result(failure := JobFailed(job), result)
+        raise failure
     advice = f"Mend it, and repeat the call with resume={job.id!r}: those trials are then evaluated again."
-    return warn_if_broken((yield from _result(session, job)), advice)
+    return warn_if_broken(result, advice)
 
 
 def _take_over(session: Session, ref: Ref, kind: str, stop: dict[str, Any]) -> Steps[Job]:

@@ -93,7 +93,7 @@ class Function:
                 return returned
             awaited = _awaited(returned)
             return asyncio.run_coroutine_threadsafe(awaited, self.loop).result() if self.loop else asyncio.run(awaited)
-        except (Exception, SystemExit) as error:
+        except Exception as error:
             if self.on_error == "stop":
                 raise
             return Observation.failure(error)

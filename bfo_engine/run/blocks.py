@@ -71,13 +71,15 @@ class Blocks:
         self.kept: list[Block] = []
         self.first_number = len(run.plan.known)  # a trial's number is this, plus the evaluations before it
         self.last_points = run.pending[:0]
+        self._past_limit = False
 
     def tell(self, points: Floats, values: Floats, reported: Floats | None, times: list[float]) -> None:
         """The values of `points`, the first of the run's `pending` ones. The arrays of numbers are copied."""
         run, retention, count = self._run, self._retention, len(values)
         plan, first, self.last_points = run.plan, self.first_number + run.evaluations, points
         within_limit, origin = first + count <= plan.most_trials, run.origin
-        best_before = None if within_limit else run.best_rank
+        if not (within_limit or self._past_limit):
+            retention.best, self._past_limit = run.best_rank, True
         run.take(values.copy(), reported, points)
         if not (first < plan.most_trials or (plan.most_trials and run.since_improvement < count)):
             return
@@ -89,7 +91,6 @@ class Blocks:
             self.kept.append(block)
             retention.stored += count
             return
-        retention.best = best_before
         totals = plan.violations(points, reported).tolist() if plan.constrained else [0.0] * count
         for row, (value, violation) in enumerate(zip(values.tolist(), totals, strict=True)):
             finite = math.isfinite(value) and math.isfinite(violation)

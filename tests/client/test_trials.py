@@ -166,7 +166,13 @@ def test_what_does_not_fit_is_warned_of_and_wrong_arguments_are_named(client):
 
 @pytest.mark.parametrize(
     ("name", "schema"),
-    [("Best", "Best"), ("Job", "Job"), ("Trial", "TrialWithReports"), ("TrialCounts", "TrialCounts")],
+    [
+        ("Best", "Best"),
+        ("Job", "Job"),
+        ("HistoryPoint", "HistoryPoint"),
+        ("Trial", "TrialWithReports"),
+        ("TrialCounts", "TrialCounts"),
+    ],
 )
 def test_the_clients_documents_have_the_members_that_the_api_describes(api, name, schema):
     declared = {

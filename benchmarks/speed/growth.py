@@ -132,7 +132,7 @@ def largest_jobs(service: Service) -> None:
 def report(rounds: int) -> None:
     engine_growth()
     stored_jobs(rounds)
-    with started(workers=1) as service:
+    with started(workers=1, max_unfinished_jobs=20_000) as service:
         finish(service.api, json.loads(TINY))
         slice_cost(service)
         load_growth(service)

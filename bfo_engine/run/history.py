@@ -81,8 +81,8 @@ def read_history(stored: bytes, after: int = 0, end: tuple[int, float, float] | 
         return []
     tree = unpack(stored)
     rows = tree["rows"].tolist()
-    if end and end[0] > rows[-1][0]:
-        rows[-1] = [*end[:2], *rows[-1][2:4], end[2]]
+    if end and end[0] >= rows[-1][0] and list(end[:2]) != rows[-1][:2]:
+        rows = [*(row for row in rows[:-1] if row[0] < end[0]), [*end[:2], *rows[-1][2:4], end[2]]]
     points: list[HistoryPoint] = []
     for evaluations, *numbers, violation in rows:
         if evaluations > after:

@@ -43,6 +43,8 @@ class _State:
     outage_failures: int = 0
     not_before: float = 0.0
     last_fault: str = ""
+    bad_points: int = 0  # trials that have failed for good
+    has_bad_region: bool = False  # other points have succeeded since one did
 
 
 class Retries:
@@ -84,6 +86,7 @@ class Retries:
         state = self._state
         state.worked, state.longest_call = True, max(state.longest_call, seconds)
         state.in_doubt, state.doubt_since, state.pauses = [], None, 0
+        state.has_bad_region = state.bad_points > 0
         state.outage_since, state.outage_failures = None, 0
         for number in numbers if state.faults else ():
             self._forget(number)
@@ -131,6 +134,7 @@ class Retries:
         if number not in state.in_doubt:
             state.in_doubt = [*state.in_doubt[-1000:], number]
         if faults >= self._objective.attempts:
+            state.bad_points += 1
             return True
         state.faults[str(number)] = faults
         state.suspects.append(number)
@@ -166,7 +170,8 @@ class Retries:
         if number not in state.in_doubt or state.doubt_since is None:
             return 0.0
         first = max(_FIRST_PAUSE_SECONDS, _FIRST_PAUSE_SHARE * state.longest_call)
-        pause = Backoff(first, math.inf).delay(state.pauses + 1) if state.faults[str(number)] == 1 else first
+        longest = 4 * first if state.has_bad_region else math.inf  # where many points fail in a row, it is no surprise
+        pause = Backoff(first, longest).delay(state.pauses + 1) if state.faults[str(number)] == 1 else first
         return max(min(state.paused_at + pause, state.doubt_since + self._objective.retry_seconds) - self._now(), 0.0)
 
     @property

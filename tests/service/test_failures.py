@@ -266,3 +266,13 @@ def test_a_slow_trial_does_not_let_a_broken_objective_burn_its_batch(service, ap
         with Client(service.url, api_key="") as client, pytest.warns(UserWarning, match="has broken"):
             (client.minimize if way == "client" else minimize)(fun, [(-1, 1)] * 2, **search, workers=2)
     assert next(calls) - 12 <= 30
+
+
+def test_a_value_told_too_late_replaces_the_failure(api, endpoint):
+    endpoint.answer = lambda call: call.send(202) if len(endpoint.received) == 2 else bowl_reply(call)
+    job = api.run(**on_bowl(endpoint.objective(mode="single", timeout_seconds=0.5, attempts=1), 8))
+    assert job["failed_evaluations"] == 1
+    assert api.tell(job["id"], {"id": api.trials(job["id"])[1]["id"], "value": -1}).json()["accepted"] == 1
+    job = api.job(job["id"])
+    assert (job["evaluations"], job["failed_evaluations"], job["trial_counts"]["succeeded"]) == (8, 0, 8)
+    assert job["best"]["value"] == api.history(job["id"])[-1]["best"] == -1

@@ -222,13 +222,15 @@ local function redeem(book)
 end
 
 -- Each of `results` is { number, status, rank or false, text, whether its outputs were cut }. A trial keeps its first
--- result, also after its lease or its job has ended. Returns the results that were new.
+-- result, also after its lease or its job has ended; but a callback's may have been failed for its silence, so there a
+-- value still replaces a failure. Returns the results that were new.
 local function finish_trials(book, results)
   local new = {}
   for _, result in ipairs(results) do
     local trial, status = load_trial(book, result[1]), result[2]
-    if trial and is_open(trial.state.status) then
-      local state = trial.state
+    local state = trial and trial.state
+    local mends = state and book.callback and state.status == 'failed' and status == 'succeeded' and state.origin ~= 'known'
+    if mends or (state and is_open(state.status)) then
       state.finished_at, state.rank, state.accepted_until, state.lease_ms = now, result[3] or nil, nil, nil
       state.attempts, trial.result = state.attempts or 1, result[4]
       redis.call('ZREM', key(book.ref, 'open'), padded(trial.number))
@@ -238,13 +240,13 @@ local function finish_trials(book, results)
         book.proven_at = math.max(book.proven_at, state.started_at or 0)
       end
       if result[5] then change(book, 'outputs_cut', 1) end
-      book.failures = book.failures + (status == 'failed' and 1 or 0)
+      book.evaluations = book.evaluations + (mends and 0 or 1)
+      book.failures = book.failures + (mends and -1 or status == 'failed' and 1 or 0)
       book.told_through = math.max(book.told_through, trial.number + 1)
       new[#new + 1] = result
     end
   end
   if #new == 0 then return new end
-  book.evaluations = book.evaluations + #new
   for _, name in ipairs({ 'evaluations', 'failures', 'proven_at', 'told_through' }) do change(book, name, book[name]) end
   if book.status then
     redeem(book)
@@ -255,8 +257,9 @@ end
 
 -- As `finish_trials`. A result that comes after its job was resumed goes to the jobs that went on from it too.
 local function tell(book, results)
+  local before = book.evaluations
   local new = finish_trials(book, results)
-  if #new > 0 then count('evaluations', #new) end
+  if book.evaluations > before then count('evaluations', book.evaluations - before) end
   local successor, late = book.resumed_as, new
   while successor and #late > 0 do
     local other, inherited = open_book(successor), {}

@@ -93,7 +93,7 @@ def test_a_delete_in_mid_slice_leaves_no_key_behind(service, api):
     problem(api.get(f"/v1/jobs/{job_id}"), 404)
 
 
-@pytest.mark.parametrize("job_id", ["0" * 24, "nope", "0" * 24 + ":journal", "%00"])
+@pytest.mark.parametrize("job_id", ["0" * 24, "nope", "0" * 24 + ":trials", "%00"])
 def test_an_unknown_id_is_404_on_every_route(api, job_id):
     for path in ("", "/history", "/colony", "/events"):
         problem(api.get(f"/v1/jobs/{job_id}{path}"), 404)

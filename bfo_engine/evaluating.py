@@ -13,10 +13,9 @@ from bfo_core.errors import EngineError
 from bfo_core.function import Function, RunningTrial, split_evenly
 from bfo_core.observation import Observation
 from bfo_engine.compiled import Floats, brief_kernel
-from bfo_engine.run.trial import Trial
+from bfo_engine.run.trial import EVERY_TRIAL, Trial
 from bfo_engine.run.trial_run import TrialRun
 
-_EVERY_TRIAL = 10**9
 _NOTHING: Any = object()
 _DOUBLE = np.dtype(np.float64)
 
@@ -37,8 +36,7 @@ class Evaluation:
     def _tell(self, asked: list[Trial], observations: list[Observation]) -> None:
         self._trials.tell(zip(asked, observations, strict=True))
         for trial in asked if self._callback else ():
-            document = trial.document(str(trial.number)) | {"x": trial.x.copy()}
-            if self._callback and wants_to_stop(self._callback, document):
+            if self._callback and wants_to_stop(self._callback, trial.local_document()):
                 self._trials.cancelled, self._callback = self._trials.cancelled or not self._trials.done, None
 
     def in_turn(self) -> None:
@@ -51,7 +49,7 @@ class Evaluation:
                 returned, began = self._whole_batches() if function.vectorized else self._while_plain()
                 if returned is _NOTHING:
                     continue
-            asked = trials.ask(_EVERY_TRIAL if function.vectorized else 1, evaluated=began is not None)
+            asked = trials.ask(EVERY_TRIAL if function.vectorized else 1, evaluated=began is not None)
             if began is None:
                 self._tell(asked, function(list(map(running_trial, asked))) if asked else [])
             else:
@@ -118,7 +116,7 @@ class Evaluation:
     def _start(self, workers: int, pool: Executor) -> bool:
         """Returns whether any evaluation is under way."""
         free, vectorized = workers - len(self._running), self._function.vectorized
-        for group in split_evenly(self._trials.ask(_EVERY_TRIAL if vectorized and free else free), free):
+        for group in split_evenly(self._trials.ask(EVERY_TRIAL if vectorized and free else free), free):
             self._running[pool.submit(self._function, list(map(running_trial, group)))] = group
         return bool(self._running)
 

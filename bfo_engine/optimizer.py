@@ -53,7 +53,7 @@ class Optimizer:
         with self._lock:
             if self._trials.done:
                 raise InvalidRequest.at("/trials", "the run has ended; start another, with `known_results`")
-            return [trial.document(str(trial.number)) | {"x": trial.x.copy()} for trial in self._trials.add(given)]
+            return [trial.local_document() for trial in self._trials.add(given)]
 
     def _find(self, ref: TrialRef) -> list[Trial]:
         """Nothing if it has ended and is no longer kept."""

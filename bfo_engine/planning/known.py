@@ -17,10 +17,10 @@ from bfo_engine.compiled import Floats
 from bfo_engine.problem.schema import plain, real
 from bfo_engine.problem.space import OutsideSpace, Space
 
-_READ = ("x", "value", "constraints", "outputs", "error", "status", "stopped")
+GIVEN_FIELDS = ("x", "value", "constraints", "outputs", "error", "status", "stopped")
 # An exported trial has these too. They say nothing about its result.
 _PASSED_OVER = ("id", "number", "feasible", "violation", "origin", "attempts", "worker", "started_at", "finished_at")
-_FIELDS = dict.fromkeys((*_READ, *_PASSED_OVER, "reports"))
+_FIELDS = dict.fromkeys((*GIVEN_FIELDS, *_PASSED_OVER, "reports"))
 _UNFINISHED = ("waiting", "running")
 _MOST_NAMED = 3
 
@@ -37,7 +37,7 @@ def _fields(row: object) -> dict[str, Any]:
     for key, given in row.items():
         if (name := names.match(str(key), _FIELDS)) is None:
             hint = "" if "x" in row else " The variables go in `x`."
-            raise InvalidRequest.at("", names.unknown("field", key, _READ) + hint)
+            raise InvalidRequest.at("", names.unknown("field", key, GIVEN_FIELDS) + hint)
         if name == "value" or not (isinstance(given, float) and math.isnan(given)):  # pandas's empty cell
             fields[name] = given
     if fields.get("x") is None:

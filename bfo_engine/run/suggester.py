@@ -101,12 +101,12 @@ class Suggester:
             self._changed |= not self._wanted
             told.clear()
 
-    def _point(self, trial: Trial) -> Floats:
-        return np.array([self._plan.space.read(trial.x)], dtype=float)
+    def _point(self, x: UserPoint) -> Floats:
+        return np.array([self._plan.space.read(x)], dtype=float)
 
     def _adopt(self, trial: Trial, observation: Observation) -> None:
         outcome = outcome_arrays([observation], self._plan.constraint_count)
-        self.run.adopt(self._point(trial), *outcome, known=trial.origin == "known")
+        self.run.adopt(self._point(trial.x), *outcome, known=trial.origin == "known")
         self._wanted.clear()
         self._changed = True
 
@@ -142,7 +142,7 @@ class Suggester:
         """With the best point; or, since a known result is never evaluated, with the last that worked."""
         point, last = self.run.best_evaluated_point, self._last_success
         if point is None and last is not None:
-            point = np.array([self._plan.space.read(last)], dtype=float)
+            point = self._point(last)
         if point is not None:
             self._watch.open_check(number, point, self._plan.most_evaluations - self.run.evaluations)
             self._changed = True

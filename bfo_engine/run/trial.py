@@ -22,6 +22,7 @@ Origin = Literal["suggested", "initial", "known", "added"]
 
 MOST_REPORTS = 1000  # of a trial's progress
 UNNUMBERED = -1
+EVERY_TRIAL = 10**9  # as the count of an ask
 
 
 def now_ms() -> int:
@@ -113,6 +114,10 @@ class Trial:
             "started_at": iso_time(self.started_at),
             "finished_at": iso_time(self.finished_at),
         }
+
+    def local_document(self) -> dict[str, Any]:
+        """For a caller in this process, who may change it. With no job, its id is its number."""
+        return self.document(str(self.number)) | {"x": self.x.copy()}
 
 
 def new_trials(plan: Plan, points: Floats, origin: Origin) -> list[Trial]:

@@ -207,4 +207,4 @@ class TrialRun:
 def _documents(trials: Sequence[Trial], blocks: Sequence[Block], space: Space) -> list[dict[str, Any]]:
     in_blocks = (trial for block in blocks for trial in block.trials(space))
     ordered = heapq.merge(trials, in_blocks, key=lambda trial: trial.number)
-    return [trial.document(str(trial.number)) | {"x": trial.x.copy()} for trial in ordered]
+    return [trial.local_document() for trial in ordered]

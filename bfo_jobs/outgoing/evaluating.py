@@ -9,13 +9,12 @@ from typing import NamedTuple, Protocol
 from bfo_core.function import split_evenly
 from bfo_core.observation import Observation
 from bfo_engine.run.endings import JobFailure
-from bfo_engine.run.trial import Trial
+from bfo_engine.run.trial import EVERY_TRIAL, Trial
 from bfo_jobs.addresses import AddressPolicy
 from bfo_jobs.outgoing.call_pool import LOOK_UP_SECONDS, CallPool, EndedCall
 from bfo_jobs.outgoing.callback import Callback, CallRejected, EndpointAway, PointFault
 from bfo_jobs.outgoing.retries import Retries
 
-_EVERY_TRIAL = 10**9
 _CANCEL_GRACE_SECONDS = 10.0
 _ASK_AGAIN_SECONDS = 1.0  # with a slot free, in case a trial has been added
 
@@ -70,7 +69,7 @@ class CallbackEvaluation:
         self._trials, self._retries, self._owner = trials, retries, owner
         self._objective = callback.objective
         self._pool = CallPool(callback, policy, self._abandoned)
-        self._most_a_call = 1 if self._objective.mode == "single" else self._objective.max_batch or _EVERY_TRIAL
+        self._most_a_call = 1 if self._objective.mode == "single" else self._objective.max_batch or EVERY_TRIAL
         self._held = {trial.number: trial for trial in trials.running()}
         self._accepted: list[list[Trial]] = []  # by call
         self._results: list[tuple[Trial, Observation]] = []
@@ -177,7 +176,7 @@ class CallbackEvaluation:
         while slots > 0 and not self._trials.done and (numbers := retries.next_call()):
             slots -= self._send_again(numbers)
         wanted = slots * self._most_a_call if retries.takes_new_trials else 0
-        calls = self._calls(self._trade(min(wanted, _EVERY_TRIAL)), slots)
+        calls = self._calls(self._trade(min(wanted, EVERY_TRIAL)), slots)
         for call in calls:
             self._pool.start(call)
         slots -= len(calls)

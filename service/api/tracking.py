@@ -38,8 +38,9 @@ EVENT_RESPONSES: dict[int | str, dict[str, Any]] = {
 }
 
 
-def _status(value: str) -> str | None:
-    return names.require("status", value, get_args(Status)) if value else None
+def status_among(statuses: Any) -> BeforeValidator:
+    """Validates a filter by one of a `Literal`'s statuses, in any spelling. An empty one is no filter."""
+    return BeforeValidator(lambda value: names.require("status", value, get_args(statuses)) if value else None)
 
 
 def _page_token(value: str) -> str | None:
@@ -48,7 +49,7 @@ def _page_token(value: str) -> str | None:
     return value or None
 
 
-StatusFilter = Annotated[Status | None, Query(description="Only those with this status."), BeforeValidator(_status)]
+StatusFilter = Annotated[Status | None, Query(description="Only those with this status."), status_among(Status)]
 PageSize = Annotated[int, Query(ge=1, le=1000), BeforeValidator(lambda value: value or DEFAULT_PAGE_SIZE)]
 PageToken = Annotated[str | None, Query(description="From the page before."), BeforeValidator(_page_token)]
 

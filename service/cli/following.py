@@ -8,8 +8,8 @@ import typer
 
 from bfo_jobs.text.csv_text import history_csv
 from service.cli.display import show_history, show_listing, show_state
-from service.cli.exits import CommandError, exit_as
-from service.cli.options import AsJson, Connection, Id, JobId, option
+from service.cli.exits import exit_as
+from service.cli.options import AsJson, Connection, Id, JobId, check_one_format, option
 from service.cli.terminal import say, show, show_file, show_json
 
 if TYPE_CHECKING:
@@ -121,8 +121,7 @@ def history(
     as_json: AsJson = False,
 ) -> None:
     """Show a job's best value, mean and spread over time."""
-    if as_csv and as_json:
-        raise CommandError("give --csv or --json, not both")
+    check_one_format(as_csv, as_json)
     with connection.client() as client:
         points = client.history(job_id, after)
     if as_json:

@@ -6,6 +6,7 @@ from typing import Any
 
 from bfo_core import names
 from bfo_core.errors import InvalidRequest
+from bfo_engine.planning.known import GIVEN_FIELDS
 from bfo_engine.problem.limits import Limits
 from bfo_jobs.models.requests import JobRequest
 from bfo_jobs.text import json_text
@@ -19,7 +20,6 @@ MOST_BYTES = 64 * 1024 * 1024
 
 _JSON_START = re.compile(r"\s*(\{\s*[\"}]|\[\s*[{\]])")
 _COMMENT_LINE = re.compile(r"^[ \t]*(//|#).*", re.MULTILINE)
-_SENT = ("x", "value", "constraints", "outputs", "error", "status", "stopped")
 
 
 def add_known(request: Request, paths: list[str]) -> None:
@@ -69,7 +69,7 @@ def _from_json(text: str, table: KnownTable) -> list[dict[str, Any]]:
         if not isinstance(record, dict):
             raise ValueError(f"result {number} is {names.quote(record)}; expected an object with `x` and `value`")
     if not records or any(isinstance(member(record, "x"), list | dict) for record in records):
-        return [{name: each[key] for name in _SENT if (key := names.match(name, each))} for each in records]
+        return [{name: each[key] for name in GIVEN_FIELDS if (key := names.match(name, each))} for each in records]
     heading = list(dict.fromkeys(name for record in records for name in record))
     rows = (Row(number, [_cell(record.get(name)) for name in heading]) for number, record in enumerate(records, 1))
     return table.read_rows(Columns(Row(1, heading)), rows)

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from service.cli.exits import CommandError
+
 if TYPE_CHECKING:
     from bfo_client import Client
 
@@ -24,6 +26,11 @@ File = Annotated[
 
 def option(metavar: str, description: str, *names: str) -> Any:
     return typer.Option(*names, metavar=metavar, help=description, show_default=False)
+
+
+def check_one_format(as_csv: bool, as_json: bool) -> None:
+    if as_csv and as_json:
+        raise CommandError("give --csv or --json, not both")
 
 
 @dataclass

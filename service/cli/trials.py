@@ -7,8 +7,7 @@ import typer
 from bfo_jobs.text.csv_text import csv_lines
 from bfo_jobs.text.trial_table import TrialTable, variable_names
 from service.cli.display import short_number
-from service.cli.exits import CommandError
-from service.cli.options import AsJson, Connection, JobId, option
+from service.cli.options import AsJson, Connection, JobId, check_one_format, option
 from service.cli.terminal import say, show_file, show_json, show_table
 
 if TYPE_CHECKING:
@@ -28,8 +27,7 @@ def trials(
     as_json: AsJson = False,
 ) -> None:
     """List a job's trials: each point, its value, and why it failed if it did."""
-    if as_csv and as_json:
-        raise CommandError("give --csv or --json, not both")
+    check_one_format(as_csv, as_json)
     with connection.client() as client:
         if as_csv and not best:
             show_file(client.trials_text(job_id, status=status))

@@ -1,8 +1,8 @@
 #!lua flags=allow-oom
 -- A worker's steps with its run's trials, several in one call. Answers: whether it holds the lease; the number that the
 -- next trial had; the numbers handed out; the counts of evaluations, failures and stored trials; whether there
--- is a best; and, if they were asked
--- for or somebody else has changed one, the trials from `unseen` on and the `repeats`.
+-- is a best; and, if they were asked for or somebody else has changed one, the trials from `unseen` on and the
+-- `repeats`.
 local ref = args.ref
 local book = open_book(ref)
 if not (book.status or book.lease) then return answer(false) end

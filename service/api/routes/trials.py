@@ -3,13 +3,12 @@
 import json
 import re
 from collections.abc import AsyncIterator
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Path, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic import BeforeValidator
 
-from bfo_core import names
 from bfo_engine.planning.known import read_added
 from bfo_engine.problem.limits import Limits
 from bfo_engine.problem.schema import spelt
@@ -42,10 +41,6 @@ _MEDIA_TYPES = {"csv": "text/csv", "jsonl": "application/x-ndjson"}
 _EXAMPLES = {"a point and a result": {"trials": [{"x": [0.5, 0.5]}, {"x": [0.1, 0.9], "value": 0.31}]}}
 
 
-def _status(value: str) -> str | None:
-    return names.require("status", value, get_args(TrialStatus)) if value else None
-
-
 def _page_token(value: str) -> str | None:
     if value and not re.fullmatch(r"[a-f]([0-9a-f]{32})?[0-9]{16}", value):
         raise ValueError(tracking.NO_PAGE_TOKEN)
@@ -53,7 +48,7 @@ def _page_token(value: str) -> str | None:
 
 
 StatusFilter = Annotated[
-    TrialStatus | None, Query(description="Only those with this status."), BeforeValidator(_status)
+    TrialStatus | None, Query(description="Only those with this status."), tracking.status_among(TrialStatus)
 ]
 PageToken = Annotated[str | None, Query(description="From the page before."), BeforeValidator(_page_token)]
 TrialName = Annotated[str, Path(description="A trial's id, or its number.")]

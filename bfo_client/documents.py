@@ -40,6 +40,12 @@ class Best(Document):
     violation: float
 
 
+class Recommended(Document):
+    x: Any  # as in `Best`
+    value: float
+    standard_error: float
+
+
 class Failure(Document):
     code: str
     message: str
@@ -66,6 +72,7 @@ class Tracked(Document):
     _nested: ClassVar[dict[str, type[Document]]] = {
         "error": Failure,
         "best": Best,
+        "recommended": Recommended,
         "webhook": Delivery,
         "trial_counts": TrialCounts,
     }
@@ -100,6 +107,7 @@ class Job(Tracked):
     failed_evaluations: int
     trial_counts: TrialCounts
     best: Best | None
+    recommended: Recommended | None  # under noise
     warnings: list[str]
     resumed_from: str | None
     webhook: Delivery | None

@@ -38,6 +38,8 @@ class SearchArguments:
     constraints: Sequence[str] = ()
     constraint_count: int = 0
     constraint_tolerance: float | None = None
+    evaluate_infeasible: bool | None = None
+    noisy: bool | None = None
     initial_points: Any = None
     known_results: Any = None
     keep_trials: bool | None = None

@@ -1,6 +1,7 @@
 """A user's Python function as an objective, called in the same way wherever the search runs."""
 
 import asyncio
+import copy
 import functools
 import inspect
 import math
@@ -36,7 +37,7 @@ class RunningTrial:
 def as_argument(x: Any) -> Any:
     """A copy of a point as a function gets it: an array with `bounds`, and a dict with `variables`."""
     if isinstance(x, dict):
-        return dict(x)
+        return {name: copy.deepcopy(each) if isinstance(each, list) else each for name, each in x.items()}
     import numpy as np  # here, so that a client which evaluates nothing starts sooner
 
     return np.array(x, dtype=float)

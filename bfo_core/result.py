@@ -34,6 +34,7 @@ class BaseResult:
     seed: int
     _: KW_ONLY
     warnings: list[str] = field(default_factory=list)
+    recommended: dict[str, Any] | None = None  # under noise: `x`, and the `value` there with its `standard_error`
     list_trials: InitVar[Callable[[], list[Any]]] = list
 
     def __post_init__(self, list_trials: Callable[[], list[Any]]) -> None:
@@ -51,6 +52,7 @@ class BaseResult:
     def of(cls, job: Mapping[str, Any], **more: Any) -> Self:
         """From a job as the API shows it."""
         best, error, reason = job["best"], job["error"], job["stop_reason"]
+        recommended = job.get("recommended")  # an older service has none
         feasible = bool(best and best["feasible"])
         if error and error["code"] != "no_finite_value":
             message, reason = error["message"].removesuffix(RESUME_ADVICE), error["code"]
@@ -72,6 +74,7 @@ class BaseResult:
             stop_reason=reason,
             seed=job["seed"],
             warnings=list(job["warnings"]),
+            recommended=recommended and recommended | {"x": as_argument(recommended["x"])},
             **more,
         )
 

@@ -68,6 +68,10 @@ class Evaluation:
         deadline = began + run.seconds_left
         with self._trials.telling_arrays() as tell:
             while run.stop_reason is None and began < deadline:
+                if run.choosing:
+                    run.choose()
+                    began = clock()
+                    continue
                 points = run.pending
                 values = returned = call(self._arguments(points) if named else points.copy())
                 if count:

@@ -10,8 +10,7 @@ from bfo_core.function import RunningTrial, as_argument
 from bfo_core.names import quote
 from bfo_core.observation import read_observation
 from bfo_engine.local import Result, result_of, start_run
-from bfo_engine.planning.known import read_added
-from bfo_engine.run.trial import Trial
+from bfo_engine.run.trial import Trial, added_trials
 
 TrialRef = RunningTrial | Mapping[str, Any] | int | str  # a trial, or its number or id
 
@@ -48,8 +47,7 @@ class Optimizer:
 
     def add_trials(self, trials: Any) -> list[dict[str, Any]]:
         """Each is `{"x"}`, a point to hand out next; or `{"x", "value", "constraints"}`, a known result."""
-        plan = self._trials.plan
-        given = read_added(as_rows(trials), plan.space, plan.constraint_count)
+        given = added_trials(self._trials.plan, as_rows(trials))
         with self._lock:
             if self._trials.done:
                 raise InvalidRequest.at("/trials", "the run has ended; start another, with `known_results`")

@@ -6,7 +6,7 @@ A variant never calls the objective. It yields a batch of positions in the unit 
 - All that outlives an iteration is in the state: a dataclass of arrays, numbers, lists and other such dataclasses.
 - All randomness comes from `search.rng`.
 - A batch is a non-empty, C-contiguous float64 array. The driver clips it to the cube in place and may move its discrete
-  coordinates, so a variant reads the evaluated positions back from the array that it yielded.
+  coordinates or repair it, so a variant reads the evaluated positions back from the array that it yielded.
 """
 
 from collections.abc import Callable, Generator
@@ -62,12 +62,18 @@ class Search:
     known_costs: Floats
     known_results: int = 0  # how many of them are known results
     constrained: bool = False  # so `values` are given
+    repairs: bool = False  # the driver moves positions that break a formula to where they do not
+    expensive: bool = False  # an evaluation is worth milliseconds of thought
+    first_rules: bool = False  # the run began in format 1, and a replay needs the moves of that time
+    noisy: bool | None = None  # None if it is not known
     budget: int = 0  # the evaluations to plan for; 0 when only a count of loops bounds the run
     used: int = 0
     progress: float = 0.0  # from 0 to 1, for schedules: the share of the budget or of the loops, whichever is greater
     # What the latest batch would have cost with no constraints. Empty if there are none, or no real variable.
     values: Floats = field(default_factory=lambda: np.empty(0))
     swim: Swim | None = None  # set by `chemotaxis.swim`, and cleared by the driver after one batch
+    repeating: bool = False  # set for one batch too: it has a point that was evaluated before, and wants a new cost
+    found_noise: bool = False  # set by a variant that has seen one point give two costs
 
 
 _Parameters = TypeVar("_Parameters", bound=Model)

@@ -11,8 +11,8 @@ from kombu import Queue
 from kombu.exceptions import KombuError
 from redis import RedisError
 
-COMPUTE_QUEUE = "bfo.compute"  # a process a core
-WAIT_QUEUE = "bfo.wait"  # many threads: callbacks, webhooks, and the next points for ask and tell
+COMPUTE_QUEUE = "bfo.compute"  # a process a core: benchmarks, formulas, and fitting models
+WAIT_QUEUE = "bfo.wait"  # many threads: callbacks, webhooks, and a colony's next points for ask and tell
 SLICE_TASK = "bfo.slice"
 
 _log = logging.getLogger(__name__)

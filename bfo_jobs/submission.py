@@ -46,13 +46,14 @@ def planned_fields(plan: Plan, settings: Settings, as_given: JobRequest) -> NewF
     assert isinstance(request, JobRequest)
     objective, webhook, urls = request.objective, request.webhook, request.urls()
     check_addresses(urls, settings)
+    own = isinstance(objective, CallbackObjective | ExternalObjective)
     fields = _shared_fields(request.shown(), request.model_dump_json() if urls else None, request.name, settings)
     fields |= {
         "variant": request.variant,
         "seed": plan.seed,
         "sign": plan.sign,
         "budget": plan.most_evaluations,
-        "queue": WAIT_QUEUE if isinstance(objective, CallbackObjective | ExternalObjective) else COMPUTE_QUEUE,
+        "queue": WAIT_QUEUE if own and not plan.expensive else COMPUTE_QUEUE,
     }
     if isinstance(objective, CallbackObjective | ExternalObjective):
         fields |= {objective.type: 1, "constraint_count": objective.constraint_count}

@@ -20,6 +20,7 @@ from bfo_jobs.models.requests import CallbackObjective, ExternalObjective
 from bfo_jobs.outgoing.callback import Callback
 from bfo_jobs.outgoing.evaluating import CallbackEvaluation, Supervision
 from bfo_jobs.outgoing.retries import Retries
+from bfo_jobs.queue import COMPUTE_QUEUE, WAIT_QUEUE
 from bfo_jobs.store.layout import Record
 from bfo_jobs.store.scripts import StoreError
 from bfo_jobs.store.trials import new_entries, stored_count
@@ -75,18 +76,37 @@ class RunSlice:
             self.failure = JobFailure("internal_error", f"{type(error).__name__} in the worker; see its log")
 
     def _advance(self, plan: Plan, seconds: float) -> None:
-        run = self.run = Run(plan, Checkpoint.of(self.record))
+        computing = self.lease.claim.record["queue"] == COMPUTE_QUEUE.encode()
+        run = self.run = Run(plan, Checkpoint.of(self.record), may_choose=computing)
+        if failure := run.failure:
+            raise failure
         objective = plan.objective
         if not isinstance(objective, CallbackObjective | ExternalObjective):
-            self._compute(run, seconds)
+            if computing:
+                self._compute(run, seconds)
+            else:  # a lane, whose experiment also has a callback
+                self._move_to(COMPUTE_QUEUE)
             return
         trials = self._trials = StoredTrials(self.lease, run, self.record, getattr(objective, "timeout_seconds", 0))
         if parked_at := self.record.get("parked_at"):
             run.spend((self.lease.claim.now_ms - int(parked_at)) / 1000)
-        if isinstance(objective, CallbackObjective):
-            self._call(run, trials, objective, seconds)
-        else:
+        if computing:
+            began = time.monotonic()
+            trials.suggester.choose()
+            run.spend(time.monotonic() - began)
+        if isinstance(objective, ExternalObjective):
             self._hand_out(run, trials)
+            self._commit.fields["queue"] = COMPUTE_QUEUE if run.in_opening else WAIT_QUEUE
+        elif computing:
+            self._move_to(WAIT_QUEUE)
+        else:
+            self._call(run, trials, objective, seconds)
+        if trials.suggester.choosing and not (self.ended or self._commit.next == "waiting"):
+            self._move_to(COMPUTE_QUEUE)
+
+    def _move_to(self, queue: str) -> None:
+        """Models are fitted in the compute queue's processes, and calls are waited for in the other's threads."""
+        self._commit.fields["queue"], self._commit.next, self._commit.delay_seconds = queue, "ready", None
 
     def _compute(self, run: Run, seconds: float) -> None:
         plan, changes = run.plan, self._commit.run_changes
@@ -149,6 +169,9 @@ class RunSlice:
             return commit
         commit.fields |= {"progress": 1.0 if self.stop_reason else run.progress, "restarts": run.restarts}
         commit.fields |= {"seconds": run.seconds, **run.checkpoint()._asdict()}
+        if recommended := run.recommended:
+            commit.fields["recommended"] = recommended.model_dump_json(exclude={"x"})
+            commit.fields["recommended_x"] = encode(recommended.x)
         seen = len(run.plan.known) + run.evaluations
         if self._trials:
             suggester = self._trials.suggester

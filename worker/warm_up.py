@@ -9,24 +9,33 @@ _MIXED: list[dict[str, object]] = [
     {"name": "b", "type": "integer", "low": 0, "high": 9},
     {"name": "c", "type": "categorical", "choices": [1, 2, 3]},
 ]
+_NO_OPENING = {"expensive": False}
 _SHORT_LOOPS = {"population": 6, "chemotaxis_steps": 2, "reproduction_steps": 1}
 
 
 def _exercise(variant: str) -> None:
     taken = VARIANTS[variant].parameters.model_fields
-    for wanted in (_SHORT_LOOPS, _SHORT_LOOPS | {"swarming": True}):
+    for wanted in (_SHORT_LOOPS | _NO_OPENING, _SHORT_LOOPS | _NO_OPENING | {"swarming": True}):
         parameters = {name: value for name, value in wanted.items() if name in taken}
         minimize("sphere", dimension=2, variant=variant, parameters=parameters, max_evaluations=300, seed=0)
 
 
 def warm_default() -> None:
     """What a new user's first job needs."""
-    minimize("rastrigin", dimension=2, max_evaluations=5000, seed=0)
+    minimize("rastrigin", dimension=2, max_evaluations=16, seed=0)
+    minimize("rastrigin", dimension=2, max_evaluations=5000, parameters=_NO_OPENING, seed=0)
 
 
 def warm_everything() -> None:
     warm_default()
-    minimize(formula="a + b + c", variables=_MIXED, constraints=["a <= b"], max_evaluations=2000, seed=0)
+    minimize(
+        formula="a + b + c",
+        variables=_MIXED,
+        constraints=["a <= b"],
+        max_evaluations=2000,
+        parameters=_NO_OPENING,
+        seed=0,
+    )
     minimize("sphere", dimension=500, variant=DEFAULT_VARIANT, max_evaluations=2000, seed=0)
     for variant in VARIANTS:
         _exercise(variant)

@@ -6,7 +6,8 @@ from rich.console import Console
 
 from benchmarks.quality import report
 from benchmarks.quality.practice import CHECKS
-from benchmarks.quality.trials import OUT, SETTINGS, Setting, collect, processes, trials_of
+from benchmarks.quality.trials import SETTINGS, Setting, collect, trials_of
+from benchmarks.runs import OUT, add_processes_option, processes
 
 _PARTS = ("suites", *CHECKS)
 _HEADLINE = [Setting("bbob", 10, 50_000), Setting("bbob", 10, 1000)]
@@ -15,10 +16,8 @@ _HEADLINE = [Setting("bbob", 10, 50_000), Setting("bbob", 10, 1000)]
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.quality", description=__doc__)
     parser.add_argument("--only", choices=_PARTS, action="append", help="run this part alone; may be repeated")
-    parser.add_argument("--processes", type=int, help="how many to run at once (default: one for each core)")
+    add_processes_option(parser)
     arguments = parser.parse_args()
-    if arguments.processes is not None and arguments.processes < 1:
-        parser.error(f"--processes is {arguments.processes}; give 1 or more")
 
     console = Console()
     with processes(arguments.processes) as pool:

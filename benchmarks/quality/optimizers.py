@@ -7,8 +7,7 @@ import numpy as np
 
 import bfo_engine
 from benchmarks.quality.meter import Meter
-
-OURS = "adaptive"
+from benchmarks.runs import OURS
 
 
 def _adaptive(meter: Meter, seed: int) -> None:

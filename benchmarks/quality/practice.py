@@ -1,6 +1,6 @@
 """`adaptive` alone, on what the suites leave out: constraints, noise and many variables."""
 
-import statistics
+import math
 import time
 import tracemalloc
 from collections.abc import Callable
@@ -11,13 +11,16 @@ import numpy as np
 from rich.table import Table
 
 from benchmarks.quality.designs import DESIGNS
-from benchmarks.quality.trials import watched
+from benchmarks.runs import watched
 from bfo_engine import minimize
 from bfo_engine.compiled import Floats
 
 _SEEDS = range(1, 11)
 _DESIGN_BUDGET = 20_000
-_NOISY_BUDGETS = (1000, 10_000, 100_000)
+_NOISY = [  # the dimension, whether the noise is added or multiplies, the budget, and the count of runs
+    (4, True, 120, 100),
+    *((10, additive, budget, 10) for additive in (True, False) for budget in (1000, 10_000, 100_000)),
+]
 
 
 def _design(name: str, seed: int) -> tuple[float, int]:
@@ -50,22 +53,30 @@ def _ellipsoid(dimension: int, condition: float, seed: int) -> Callable[[Floats]
     return lambda points: (points - optimum) ** 2 @ weights
 
 
-def _true_error(additive: bool, budget: int, seed: int) -> float:
-    sphere, rng = _ellipsoid(10, 1, seed), np.random.default_rng(seed)
+def _true_error(dimension: int, additive: bool, budget: int, seed: int) -> tuple[float, bool]:
+    """The true value at the recommended point, and whether its estimate is within two standard errors."""
+    sphere, rng = _ellipsoid(dimension, 1, seed), np.random.default_rng(seed)
 
     def noisy(points: Floats) -> Floats:
         noise = rng.normal(size=len(points))
         return sphere(points) + noise if additive else sphere(points) * np.exp(noise)
 
-    return float(sphere(minimize(noisy, [(-5, 5)] * 10, vectorized=True, max_evaluations=budget, seed=seed).x))
+    result = minimize(noisy, [(-5, 5)] * dimension, vectorized=True, max_evaluations=budget, seed=seed)
+    advice = result.recommended or {"x": result.x, "value": result.fun, "standard_error": 0.0}
+    true = float(sphere(advice["x"]))
+    mean = true if additive else true * math.exp(0.5)
+    return true, abs(advice["value"] - mean) <= 2 * advice["standard_error"]
 
 
 def noise(pool: Executor) -> Table:
-    title = "Noisy 10-D sphere: median true value of the result"
-    table = Table("noise", *(f"{budget:,} evaluations" for budget in _NOISY_BUDGETS), title=title)
-    for name, additive in watched({"+ N(0, 1)": True, "× exp N(0, 1)": False}.items(), 2):
-        errors = (pool.map(partial(_true_error, additive, budget), _SEEDS) for budget in _NOISY_BUDGETS)
-        table.add_row(name, *(f"{statistics.median(each):.2g}" for each in errors))
+    headings = ("variables", "noise", "evaluations", "median true value", "greatest", "within 2 standard errors")
+    table = Table(*headings, title="Noisy sphere, with `noisy` left out: the recommended point")
+    for dimension, additive, budget, runs in watched(_NOISY, len(_NOISY)):
+        errors, covered = np.array(
+            list(pool.map(partial(_true_error, dimension, additive, budget), range(1, runs + 1)))
+        ).T
+        setting = str(dimension), "+ N(0, 1)" if additive else "× exp N(0, 1)", f"{budget:,}"
+        table.add_row(*setting, f"{np.median(errors):.2g}", f"{errors.max():.2g}", f"{covered.sum():.0f} of {runs}")
     return table
 
 

@@ -6,8 +6,9 @@ import numpy as np
 from rich.table import Table
 
 from benchmarks.quality.meter import TARGETS
-from benchmarks.quality.optimizers import OPTIMIZERS, OURS
+from benchmarks.quality.optimizers import OPTIMIZERS
 from benchmarks.quality.trials import SETTINGS, Results, Setting, trials_of
+from benchmarks.runs import OURS
 from bfo_engine.compiled import Floats
 
 _COLOURS = dict(

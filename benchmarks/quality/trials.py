@@ -1,28 +1,14 @@
-"""The runs that make up the benchmark, and the cache of their results."""
+"""The runs that make up the benchmark."""
 
-import functools
-import json
-import multiprocessing
-import os
-import zlib
-from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import Executor, ProcessPoolExecutor
-from contextlib import contextmanager
-from pathlib import Path
-from typing import NamedTuple, TypeVar
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from typing import NamedTuple
 
-from rich.console import Console
-from rich.progress import track
-
-import bfo_engine
 from benchmarks.quality.meter import Meter
-from benchmarks.quality.optimizers import OPTIMIZERS, OURS
+from benchmarks.quality.optimizers import OPTIMIZERS
+from benchmarks.runs import cached_runs
 
-OUT = Path(__file__).parents[1] / "out"
-_CACHE = OUT / "quality.jsonl"
 _FUNCTIONS = {"bbob": 24, "cec2013": 28}
-
-_Step = TypeVar("_Step")
 
 
 class Setting(NamedTuple):
@@ -79,40 +65,5 @@ def run(trial: Trial) -> list[int]:
     return meter.hits
 
 
-@functools.cache
-def _our_version() -> int:
-    sources = sorted((Path(bfo_engine.__file__).parent / "variants" / OURS).glob("*.py"))
-    return zlib.crc32(b"".join(source.read_bytes() for source in sources))
-
-
-def _key(trial: Trial) -> str:
-    """A peer's results are kept for good, and ours until the variant's source changes."""
-    return json.dumps([*trial, _our_version() if trial.optimizer == OURS else None])
-
-
-@contextmanager
-def processes(count: int | None) -> Iterator[Executor]:
-    """A pool with BLAS on one thread in each process. Leaving it drops the work that has not begun."""
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"))
-    try:
-        yield pool
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def watched(steps: Iterable[_Step], total: int) -> Iterable[_Step]:
-    return track(steps, "Running", total, console=Console(stderr=True), transient=True)
-
-
 def collect(trials: Sequence[Trial], pool: Executor) -> Results:
-    """Run those of `trials` that the cache lacks."""
-    OUT.mkdir(exist_ok=True)
-    _CACHE.touch()
-    cached: dict[str, list[int]] = dict(map(json.loads, _CACHE.read_text().splitlines()))
-    missing = [trial for trial in trials if _key(trial) not in cached]
-    with _CACHE.open("a", buffering=1) as cache:
-        for trial, hits in watched(zip(missing, pool.map(run, missing), strict=True), len(missing)):
-            cached[_key(trial)] = hits
-            cache.write(json.dumps([_key(trial), hits]) + "\n")
-    return {trial: cached[_key(trial)] for trial in trials}
+    return cached_runs("quality", run, trials, pool)

@@ -65,5 +65,5 @@ def report(rounds: int) -> None:
         if not variant.baseline and name not in ("bfo", DEFAULT_VARIANT):
             compare(f"`{name}`; NiaPy's BFO", ours(name), niapy, "≥ 20", rounds)
     default, bfo = (ours(name, rastrigin, 150_000) for name in (DEFAULT_VARIANT, "bfo"))
-    compare(f"`{DEFAULT_VARIANT}`, NumPy objective; pycma", default, per_second(pycma), "≥ 10", rounds)
+    compare(f"`{DEFAULT_VARIANT}`, NumPy objective; pycma", default, per_second(pycma), "≥ 20", rounds)
     compare("`bfo`, NumPy objective; SciPy's differential evolution", bfo, per_second(scipy_evolution), "≥ 5", rounds)

@@ -8,8 +8,9 @@ from collections.abc import Callable
 import numpy as np
 
 from bfo_engine.compiled import Floats
+from bfo_engine.formula import arithmetic
 from bfo_engine.formula.compiler import Compiler
-from bfo_engine.formula.constraints import violation
+from bfo_engine.formula.constraints import margins, violation
 from bfo_engine.formula.descent import descend
 from bfo_engine.formula.heading import without_heading
 from bfo_engine.formula.mistakes import FormulaError, Mistake, located
@@ -18,7 +19,7 @@ from bfo_engine.formula.program import Program
 from bfo_engine.formula.scope import Scope
 from bfo_engine.formula.tokens import tokenize
 
-__all__ = ["FormulaError", "Scope", "compile_constraint", "compile_objective"]
+__all__ = ["FormulaError", "Scope", "compile_constraint", "compile_margins", "compile_objective"]
 
 
 def compile_objective(
@@ -46,4 +47,17 @@ def compile_constraint(
     with located(text), np.errstate(all="ignore"):
         tokens = tokenize(text, max_length)
         compiler = Compiler(scope, len(tokens))
-        return Program(compiler.graph, violation(compiler, parse(tokens, max_depth), tolerance))
+        missed = violation(compiler, parse(tokens, max_depth), tolerance)
+        return Program(compiler.graph, compiler.variables.waived(missed))
+
+
+def compile_margins(text: str, scope: Scope, *, tolerance: float) -> tuple[Callable[[Floats], Floats], list[bool]]:
+    """Of a constraint that compiles: a function from points to rows of signed margins, and which are of `==`."""
+    with np.errstate(all="ignore"):
+        tokens = tokenize(text, len(text))
+        compiler = Compiler(scope, len(tokens))
+        found = margins(compiler, parse(tokens, len(tokens)), tolerance)
+        equal = [margin.equal for margin in found for _ in range(margin.value.width)]
+        parts = [margin.value for margin in found] or [compiler.graph.constant([], 0)]
+        joined = compiler.graph.apply(arithmetic.concatenate, parts, len(equal), 0)
+        return Program(compiler.graph, compiler.variables.waived(joined)).table, equal

@@ -52,7 +52,10 @@ class Compiler:
             if numeric and (variable := self.variables.text_variable(value)):
                 name, choices = variable
                 example = f"{spelling(name)} == {quote(choices[0])}"
-                raise Mistake(f"{quote(name)} has text choices, so it is not a number. Compare it: {example}.")
+                kind = (
+                    "text choices" if any(isinstance(each, str) for each in choices) else "null or a list as a choice"
+                )
+                raise Mistake(f"{quote(name)} has {kind}, so it is not a number. Compare it: {example}.")
         except Mistake as mistake:
             if mistake.start is None:
                 mistake.start = node.token.start

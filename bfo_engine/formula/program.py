@@ -18,7 +18,7 @@ class Program:
 
     def __init__(self, graph: Graph, result: Value) -> None:
         self._dimension = graph.points.width
-        self._result = result.slot
+        self._result, self._width = result.slot, result.width
         self._steps: list[tuple[int, Operation, tuple[int, ...], set[int]]] = []
         # Walking backwards, the first reader of a slot is its last, after which the slot can be freed.
         needed = {result.slot}
@@ -38,15 +38,19 @@ class Program:
         self._rows = max(2, (_BLOCK_NUMBERS + _BLOCK_NUMBERS_A_STEP * len(self._steps)) // most_held)
 
     def __call__(self, points: Floats) -> Floats:
+        return self.table(points).reshape(len(points))
+
+    def table(self, points: Floats) -> Floats:
+        """A row for each point, of a result that is a vector."""
         if points.ndim != 2 or points.shape[1] != self._dimension:
             raise ValueError(f"expected points of shape (count, {self._dimension}), not {points.shape}")
-        values = np.empty(len(points))
+        values = np.empty((len(points), self._width))
         with np.errstate(all="ignore"):
             for start in range(0, len(points), self._rows):
                 block = np.ascontiguousarray(points[start : start + self._rows], dtype=np.float64)
                 # NumPy has shortcuts for a lone element that round differently, so a lone point is doubled.
                 result = self._run(block if len(block) > 1 else block.repeat(2, axis=0))
-                values[start : start + self._rows] = result[: len(block), 0]
+                values[start : start + self._rows] = result[: len(block)]
         values[np.isnan(values)] = np.nan  # one bit pattern, whichever operand's NaN came through
         return values
 

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +13,8 @@ from bfo_engine.compiled import Floats
 from bfo_engine.formula.functions import CONSTANTS, FUNCTIONS, plain_name
 from bfo_engine.formula.graph import Graph, Value
 from bfo_engine.formula.mistakes import Mistake
-
-Choice = str | int | float | bool
+from bfo_engine.problem.conditions import Conditions
+from bfo_engine.problem.variables import Choice
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,8 @@ class Scope:
     dimension: int
     names: tuple[str, ...] = ()  # one a column when the job has `variables`; empty with `bounds`
     choices: Mapping[str, tuple[Choice, ...]] = field(default_factory=dict)  # their column holds the choice's index
+    ordinals: Collection[str] = ()
+    conditions: Conditions | None = None
 
 
 class Variables:
@@ -35,14 +38,17 @@ class Variables:
         self._is_text = np.zeros(scope.dimension, dtype=bool)
         numeric = {}
         for name, choices in scope.choices.items():
-            if any(isinstance(choice, str) for choice in choices):
+            if not all(isinstance(choice, int | float) for choice in choices):
                 self._is_text[self._columns[name]] = True
             else:
                 numeric[self._columns[name]] = choices
         vector = self._with_numbers(numeric) if numeric else graph.points
+        if conditions := scope.conditions:
+            vector = self._without_inactive(vector, conditions)
+        self._named: set[int] = set()
         self._vector = replace(vector, columns=np.arange(scope.dimension)) if self._is_text.any() else vector
 
-    def _with_numbers(self, choices: Mapping[int, tuple[Choice, ...]]) -> Value:
+    def _with_numbers(self, choices: Mapping[int, tuple[Any, ...]]) -> Value:
         """The points, with each numeric choice's number in place of its index."""
         columns = np.array(list(choices))
         numbers = np.array([float(choice) for column in choices.values() for choice in column])
@@ -55,14 +61,39 @@ class Variables:
 
         return self._graph.along(look_up, self._graph.points, self._scope.dimension)
 
+    def _without_inactive(self, vector: Value, conditions: Conditions) -> Value:
+        """An inactive number counts as 0, and an inactive text is none of its choices."""
+        absent, size = -1.0 * self._is_text + 0.0, self._scope.dimension
+
+        def leave_out(points: Floats, numbers: Floats) -> Floats:
+            return np.where(conditions.active(points), numbers, absent)
+
+        return self._graph.apply(leave_out, [self._graph.points, vector], size, size)
+
+    def waived(self, value: Value) -> Value:
+        """`value`, but 0 where every variable that the formula has named is inactive."""
+        conditions, named = self._scope.conditions, sorted(self._named)
+        if not (conditions and named and self._named <= conditions.needs.keys()):
+            return value
+
+        def waive(points: Floats, numbers: Floats) -> Floats:
+            return np.where(conditions.active(points)[:, named].any(axis=1, keepdims=True), numbers, 0.0)
+
+        return self._graph.apply(waive, [self._graph.points, value], value.length, value.width)
+
+    def is_ordered(self, name: str) -> bool:
+        return name in self._scope.ordinals
+
     def has(self, name: str) -> bool:
         return name == "x" or name in self._columns
 
     def value(self, name: str, loop_names: Collection[str]) -> Value:
         column = self._columns.get(name.strip("`"))
         if column is not None:
+            self._named.add(column)
             return self._graph.take(self._vector, np.array([column]), None)
         if name == "x":
+            self._named.add(-1)
             return self._vector
         if name == "x.size" and "x" not in self._columns:
             return self._graph.constant(self._scope.dimension)

@@ -14,7 +14,7 @@ from bfo_core import names
 from bfo_core.errors import InvalidRequest
 from bfo_engine.benchmarks import BENCHMARKS, Benchmark, Evaluator
 from bfo_engine.compiled import Floats
-from bfo_engine.formula import Scope, compile_constraint, compile_objective
+from bfo_engine.formula import Scope, compile_constraint, compile_margins, compile_objective
 from bfo_engine.planning.known import KnownResults, outcome_arrays, point_keys, read_known
 from bfo_engine.planning.request import (
     BenchmarkObjective,
@@ -26,6 +26,7 @@ from bfo_engine.planning.request import (
 )
 from bfo_engine.problem.limits import Limits
 from bfo_engine.problem.ranking import total_violations
+from bfo_engine.problem.region import Region
 from bfo_engine.problem.schema import Model
 from bfo_engine.problem.space import Space
 from bfo_engine.protocol import Variant
@@ -36,6 +37,7 @@ EVALUATIONS_A_VARIABLE = 5000
 _TRIALS_KEPT_BY_DEFAULT = 1000  # the largest budget at which a benchmark or a formula keeps them
 _MOST_KEPT_COORDINATES = 10_000_000
 _MOST_BESTS_KEPT = 100_000
+_EXPENSIVE_BUDGET, _EXPENSIVE_SECONDS, _EXPENSIVE_DIMENSION = 10_000, 60, 100
 
 Formula = Callable[[Floats], Floats]
 
@@ -70,10 +72,58 @@ class Plan:
 
     @functools.cached_property
     def unknown_initial_points(self) -> Floats:
-        if not len(self.known):
-            return self.initial_points
-        unknown = [key not in self.known.rows for key in point_keys(self.initial_points)]
-        return self.initial_points.compress(unknown, axis=0)
+        """Those that are to be evaluated."""
+        points = self.initial_points
+        if self.spares_infeasible:
+            points = points[self.violations(points) == 0]
+        if len(self.known):
+            points = points.compress([key not in self.known.rows for key in point_keys(points)], axis=0)
+        return points
+
+    @property
+    def expensive(self) -> bool:
+        """Models choose the early points."""
+        return bool(getattr(self.parameters, "expensive", False))
+
+    @property
+    def spares_infeasible(self) -> bool:
+        """No point that breaks a formula is evaluated."""
+        return bool(self.constraints) and not self.request.evaluate_infeasible
+
+    @functools.cached_property
+    def merges_points(self) -> bool:
+        """Conditions or repairs may make one point of many, which is then evaluated once."""
+        return (bool(self.space.conditions) or self.spares_infeasible) and not self.request.noisy
+
+    @property
+    def countable(self) -> bool:
+        """The space has no real variable, and a point is worth only one evaluation."""
+        return bool(self.space.discrete.all()) and not (self.request.noisy and len(self.space.free))
+
+    @functools.cached_property
+    def listed_points(self) -> Floats | None:
+        """All that may be evaluated, if `merges_points` leaves a countable space few enough to list."""
+        points = self.space.every_point() if self.merges_points and self.countable else None
+        return points[self.violations(points) == 0] if points is not None and self.spares_infeasible else points
+
+    @functools.cached_property
+    def region(self) -> Region:
+        """Where the formulas are met. There must be some."""
+        scope, tolerance = _scope(self.space), self.request.constraint_tolerance
+        margins = [compile_margins(text, scope, tolerance=tolerance) for text in self.request.constraints]
+        listed = () if self.listed_points is None else (self.listed_points[:: len(self.listed_points) // 100 + 1],)
+        return Region(
+            self.space, self.violations, margins, np.vstack([self.initial_points, self.known.points, *listed])
+        )
+
+    def broken_constraints(self, points: Floats) -> str:
+        """The formulas that any of `points` breaks, for a message."""
+        broken = [
+            f"constraints[{index}], {names.quote(text)}"
+            for index, text in enumerate(self.request.constraints)
+            if (self.constraints[index](points) != 0).any()
+        ]
+        return "; ".join(broken[:5]) + f"; and {len(broken) - 5} more" * (len(broken) > 5)
 
     @property
     def stop(self) -> Stop:
@@ -133,7 +183,9 @@ def make_plan(request: RunRequest, objective: Objective, limits: Limits) -> Plan
     with _under("/parameters"):
         parameters = variant.parameters.parse(request.parameters)
     _check_population(getattr(parameters, "population", None) or 1, dimension, limits)
-    stop = _stop(request.stop, parameters, dimension, limits)
+    stop, own = _stop(request.stop, parameters, dimension, limits), isinstance(objective, SuppliedObjective)
+    if getattr(parameters, "expensive", False) is None:
+        parameters = parameters.model_copy(update={"expensive": _seems_expensive(stop, space, own)})
     seed = secrets.randbits(53) if request.seed is None else request.seed
     initial_points = _initial_points(request, space, limits)
     formula, constraints = _formulas(request, objective, space, limits)
@@ -142,8 +194,9 @@ def make_plan(request: RunRequest, objective: Objective, limits: Limits) -> Plan
     budget = stop.max_evaluations or limits.evaluations
     keep_trials = request.keep_trials
     if keep_trials is None:
-        keep_trials = isinstance(objective, SuppliedObjective) or budget <= _TRIALS_KEPT_BY_DEFAULT
+        keep_trials = own or budget <= _TRIALS_KEPT_BY_DEFAULT
     filled = {
+        "evaluate_infeasible": not own if request.evaluate_infeasible is None else request.evaluate_infeasible,
         "keep_trials": keep_trials,
         "known_results": [],
         "bounds": bounds,
@@ -169,10 +222,29 @@ def make_plan(request: RunRequest, objective: Objective, limits: Limits) -> Plan
         known=known,
         warnings=tuple(warnings),
     )
+    return replace(plan, warnings=(*warnings, *_initial_point_warnings(plan)))
+
+
+def _seems_expensive(stop: Stop, space: Space, own: bool) -> bool:
+    """The opening takes a second or two, which would be felt only in a long run of a cheap objective.
+
+    Beside a rule that can end the run early, the budget of a user's `own` objective is only a cap, and tells nothing.
+    """
+    short = stop.max_evaluations is not None and stop.max_evaluations <= _EXPENSIVE_BUDGET
+    capped = own and (stop.target is not None or stop.stall_evaluations is not None)
+    patient = (stop.max_seconds or 0) >= _EXPENSIVE_SECONDS
+    return (short or capped or patient) and len(space.free) <= _EXPENSIVE_DIMENSION
+
+
+def _initial_point_warnings(plan: Plan) -> Iterator[str]:
+    points, budget = plan.initial_points, plan.most_evaluations
+    if plan.spares_infeasible and len(broken := np.flatnonzero(plan.violations(points) != 0)):
+        yield (
+            f"{len(broken):,} of `initial_points` left out, as infeasible: point {broken[0]} breaks "
+            f"{plan.broken_constraints(points[broken[:1]])}. To have it evaluated, set `evaluate_infeasible`"
+        )
     if (count := len(plan.unknown_initial_points)) > budget:
-        warning = f"only {budget:,} of the {count:,} `initial_points` fit in `max_evaluations`; raise it for the rest"
-        return replace(plan, warnings=(*warnings, warning))
-    return plan
+        yield f"only {budget:,} of the {count:,} `initial_points` fit in `max_evaluations`; raise it for the rest"
 
 
 @contextmanager
@@ -222,8 +294,10 @@ def _space(request: RunRequest, bounds: Any, dimension: int, benchmark: Benchmar
         if variable.name in seen:
             detail = f"{names.quote(variable.name)} names an earlier variable too; rename one"
             raise InvalidRequest.at(f"/variables/{index}/name", detail)
-        if benchmark and variable.type == "categorical":
+        if benchmark and variable.type not in ("real", "integer"):
             raise InvalidRequest.at(f"/variables/{index}/type", "a benchmark takes numbers; use real or integer")
+        if benchmark and variable.when:
+            raise InvalidRequest.at(f"/variables/{index}/when", "a benchmark takes every variable; drop `when`")
         seen.add(variable.name)
     return Space.of_variables(request.variables)
 
@@ -269,10 +343,14 @@ def _known_results(
         return read_known(request.known_results, space, constraint_count)
 
 
+def _scope(space: Space) -> Scope:
+    return Scope(len(space.low), space.names, space.choices, space.ordinals, space.conditions)
+
+
 def _formulas(
     request: RunRequest, objective: Objective, space: Space, limits: Limits
 ) -> tuple[Formula | None, tuple[Formula, ...]]:
-    scope = Scope(len(space.low), space.names, space.choices)
+    scope = _scope(space)
     size = {"max_length": limits.formula_length, "max_depth": limits.formula_depth}
     formula = None
     if isinstance(objective, ExpressionObjective):

@@ -99,6 +99,16 @@ class ProblemFields(Model):
         description="Formulas with `<=`, `>=` or `==`, such as `x[0] + x[1] <= 3`.",
     )
     constraint_tolerance: NonNegative = Field(default=1e-4, description="How far apart the sides of `==` may be.")
+    evaluate_infeasible: bool | None = Field(
+        default=None,
+        description="Whether a point that breaks one of `constraints` may be evaluated. Left out: not for your own "
+        "objective, but for a benchmark or a formula.",
+    )
+    noisy: bool | None = Field(
+        default=None,
+        description="Whether the same point may give another value. If so, the job has a `recommended` point. "
+        "Left out, `adaptive` finds out.",
+    )
     initial_points: Annotated[list[Any], BeforeValidator(plain)] = Field(
         default=[], max_length=10_000, description="Points to evaluate first and start from."
     )

@@ -22,6 +22,7 @@ _LINEAR = 1e100
 INFEASIBLE = 1e105  # every feasible cost is below this, and every other cost above
 VIOLATION_SCALE = 1e150
 FAILED = 1e200
+SAME_VALUE = 1e-9  # two values at one point that differ by a greater share are noise
 
 UNCONSTRAINED = np.empty(0)
 

@@ -1,14 +1,27 @@
 """How a request describes what is searched: plain bounds, or named variables."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, model_validator
 
 from bfo_core import names
-from bfo_engine.problem.schema import Model, Real, Whole, by_type, fault_in, plain
+from bfo_engine.problem.schema import (
+    LARGEST_EXACT_INTEGER,
+    Count,
+    Model,
+    Positive,
+    Real,
+    Whole,
+    by_type,
+    fault_in,
+    plain,
+)
 
-Choice = str | bool | int | float
+Choice = str | bool | int | float | list[Any] | None
+
+_MOST_CHOICES = 10_000
+_LONGEST_LIST, _DEEPEST_LIST = 100, 2
 
 
 def _ordered(low: float, high: float) -> None:
@@ -46,20 +59,68 @@ def _bounds(value: object) -> object:
 Bounds = Annotated[tuple[float, float] | list[tuple[float, float]], BeforeValidator(_bounds)]
 
 
+def choice_key(choice: object) -> tuple[bool, object]:
+    """Tells `true` from 1, which Python holds equal, but not 1 from 1.0, which JSON does."""
+    return isinstance(choice, bool), tuple(map(choice_key, choice)) if isinstance(choice, list) else choice
+
+
+def as_choice(value: object, depth: int = _DEEPEST_LIST) -> Choice:
+    """Raises `ValueError` for what cannot be one. A list is a new one."""
+    value = plain(value)
+    if isinstance(value, list | tuple):
+        if len(value) > _LONGEST_LIST or not depth:
+            raise ValueError(f"a list as a choice has at most {_LONGEST_LIST} items and {_DEEPEST_LIST} levels")
+        return [as_choice(item, depth - 1) for item in value]
+    if value is None or isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value)):
+        return value
+    raise ValueError(
+        f"a choice is text, a finite number, true, false, null or a list, but this is {names.quote(value)}"
+    )
+
+
+def _listed(value: object) -> object:
+    value = plain(value)
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _is_left_out(value: object) -> bool:
+    return value is None
+
+
+_Choices = Annotated[
+    list[Annotated[Choice, BeforeValidator(lambda value: as_choice(value))]],
+    Field(min_length=1, max_length=_MOST_CHOICES, fail_fast=True),
+]
+
+
 class _Named(Model):
     name: str = Field(min_length=1, max_length=200, description="The key of this variable in a point.")
+    when: dict[str, Annotated[_Choices, BeforeValidator(_listed)]] | None = Field(
+        default=None,
+        exclude_if=_is_left_out,
+        examples=[{"kernel": ["poly"]}],
+        description="It is part of a point only where each variable named here has one of the values listed for it.",
+    )
 
 
 class _Range(_Named):
     low: Real = Field(description="The least value, included. Equal to `high`, it fixes the variable.")
     high: Real = Field(description="The greatest value, included.")
     log: bool = Field(default=False, description="Search on a logarithmic scale. Needs `low` above 0.")
+    step: Positive | None = Field(
+        default=None, exclude_if=_is_left_out, description="Only `low`, `low` + `step` and so on, up to `high`."
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         _ordered(self.low, self.high)
         if self.log and self.low <= 0:
             raise fault_in("low", f"a log scale needs low above 0, but it is {self.low!r}; raise it or drop `log`")
+        if self.step and self.low < self.high:
+            if self.step * (1 - 1e-9) > self.high - self.low:
+                raise fault_in("step", f"{self.step!r} is more than the range, so only low is left; use a smaller one")
+            if max(-self.low, self.high) / self.step > LARGEST_EXACT_INTEGER / 1000:
+                raise fault_in("step", f"{self.step!r} is too fine for numbers of this size; raise it or drop `step`")
         return self
 
 
@@ -75,25 +136,13 @@ class IntegerVariable(_Range):
     type: Literal["integer"]
     low: Whole = Field(description="The least value, included.")
     high: Whole = Field(description="The greatest value, included.")
+    step: Count | None = Field(
+        default=None, exclude_if=_is_left_out, description="Only `low`, `low` + `step` and so on, up to `high`."
+    )
 
 
-def choice_key(choice: object) -> tuple[bool, object]:
-    """Tells `true` from 1, which Python holds equal, but not 1 from 1.0, which JSON does."""
-    return isinstance(choice, bool), choice
-
-
-def _choice(value: object) -> object:
-    value = plain(value)
-    if not isinstance(value, Choice) or (isinstance(value, float) and not math.isfinite(value)):
-        raise ValueError(f"a choice is text, a finite number, true or false, but this is {names.quote(value)}")
-    return value
-
-
-class CategoricalVariable(_Named):
-    """One of `choices`, which have no order."""
-
-    type: Literal["categorical"]
-    choices: list[Annotated[Choice, BeforeValidator(_choice)]] = Field(min_length=1, max_length=10_000, fail_fast=True)
+class _Listed(_Named):
+    choices: _Choices
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -102,9 +151,31 @@ class CategoricalVariable(_Named):
         return self
 
 
-AnyVariable = RealVariable | IntegerVariable | CategoricalVariable
-Variable = Annotated[
-    AnyVariable,
-    Field(discriminator="type"),
-    by_type("variable", {"real": RealVariable, "integer": IntegerVariable, "categorical": CategoricalVariable}),
-]
+class CategoricalVariable(_Listed):
+    """One of `choices`, which have no order."""
+
+    type: Literal["categorical"]
+
+
+class OrdinalVariable(_Listed):
+    """One of `choices`, of which neighbours in the list are alike."""
+
+    type: Literal["ordinal"]
+
+
+class BooleanVariable(_Named):
+    """False or true."""
+
+    type: Literal["boolean"]
+    choices: ClassVar[list[Choice]] = [False, True]
+
+
+AnyVariable = RealVariable | IntegerVariable | CategoricalVariable | OrdinalVariable | BooleanVariable
+_BY_TYPE: dict[str, type[Model]] = {
+    "real": RealVariable,
+    "integer": IntegerVariable,
+    "categorical": CategoricalVariable,
+    "ordinal": OrdinalVariable,
+    "boolean": BooleanVariable,
+}
+Variable = Annotated[AnyVariable, Field(discriminator="type"), by_type("variable", _BY_TYPE)]

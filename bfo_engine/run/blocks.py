@@ -70,7 +70,7 @@ class Blocks:
         self._run, self._retention = run, retention
         self.kept: list[Block] = []
         self.first_number = len(run.plan.known)  # a trial's number is this, plus the evaluations before it
-        self.last_points = run.pending[:0]
+        self.last_points = run.plan.space.low[None][:0]
         self._past_limit = False
 
     def tell(self, points: Floats, values: Floats, reported: Floats | None, times: list[float]) -> None:
@@ -107,9 +107,9 @@ class Blocks:
         began = time.perf_counter()
         deadline, enough = began + min(seconds, run.seconds_left), retention.stored + most_kept
         while run.stop_reason is None:
-            started = time.time()
-            values = np.asarray(evaluate(points := run.pending, run.evaluations))
-            self.tell(points, values, None, [started, time.time()])
+            points, started = run.pending, time.time()
+            if len(points):
+                self.tell(points, np.asarray(evaluate(points, run.evaluations)), None, [started, time.time()])
             if time.perf_counter() >= deadline or retention.stored >= enough:
                 break
         run.spend(time.perf_counter() - began)

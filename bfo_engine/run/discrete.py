@@ -2,12 +2,13 @@
 
 import itertools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from bfo_engine.compiled import Floats
-from bfo_engine.problem.space import Space
+from bfo_engine.problem.space import MOST_LISTED, Space
 
 REMEMBERED_POINTS = 100_000
 _NUDGED_SHARE = 0.2
@@ -18,12 +19,13 @@ def _step_one_variable(points: Floats, space: Space, rng: np.random.Generator) -
     """Move one discrete variable of each point in place: an integer by 1, a category anywhere. Returns which."""
     rows = np.arange(len(points))
     free_columns = rng.choice(np.flatnonzero(space.discrete), len(points))
-    columns, levels = space.free[free_columns], space.levels[free_columns]
-    level = points[rows, columns] - space.low[columns]
+    all_levels, levels = space.levels_of(points), space.levels[free_columns]
+    level = all_levels[rows, free_columns]
     beside = level + rng.choice((-1, 1), len(points))
     beside = np.where(beside < 0, 1, np.where(beside >= levels, levels - 2, beside))
     anywhere = (level + rng.integers(1, levels)) % levels
-    points[rows, columns] = space.low[columns] + np.where(space.categorical[free_columns], anywhere, beside)
+    all_levels[rows, free_columns] = np.where(space.categorical[free_columns], anywhere, beside)
+    points[:] = space.at_levels(points, all_levels)
     return free_columns
 
 
@@ -39,25 +41,29 @@ def nudge(positions: Floats, space: Space, rng: np.random.Generator) -> None:
 class Memory:
     """The costs of the latest points of a space with no real variable. A small space is remembered whole."""
 
-    def __init__(self, space: Space, seed: int) -> None:
-        self._space, self._seed = space, seed
+    def __init__(self, space: Space, seed: int, listed: Floats | None, mend: Callable[[Floats], Floats] | None) -> None:
+        """`listed` are all the points, where conditions or constraints leave only some. `mend` makes a point one."""
+        self._space, self._seed, self._listed, self._mend = space, seed, listed, mend or np.asarray
+        self._whole = not (mend or space.conditions)  # every key is a point
         self.size: int = math.prod(space.levels.tolist())
         if self.size < 2**63:
             self._weights = (np.cumprod(space.levels) // space.levels).astype(np.uint64)
         else:  # a hash: two points share a key about once in 2^64
             self._weights = np.random.default_rng(0).integers(2**63, size=len(space.free), dtype=np.uint64) * 2 + 1
         self._costs: dict[int, float] = {}
-        self._idle = 0
+        self._idle = self._searches = 0  # in a row, that found nothing new
+        self.size = self.size if listed is None else len(listed)
 
     def __len__(self) -> int:
         return len(self._costs)
 
     @property
     def exhausted(self) -> bool:
-        return len(self._costs) >= self.size
+        # A known result may lie outside the list.
+        return len(self._costs) >= self.size and (self._listed is None or not len(self.unseen(self._listed)))
 
     def _keys(self, points: Floats) -> list[int]:
-        levels = (points - self._space.low)[:, self._space.free].astype(np.uint64)
+        levels = self._space.levels_of(points).astype(np.uint64)
         keys: list[int] = (levels @ self._weights).tolist()
         return keys
 
@@ -72,28 +78,33 @@ class Memory:
     def worth_evaluating(self, points: Floats, best: Floats, used: int) -> Floats:
         """The unseen ones of `points`. When the variant has long asked for none, unseen ones near `best` instead."""
         fresh = self.unseen(points)
-        self._idle = 0 if len(fresh) else self._idle + 1
+        self._idle, self._searches = (0, 0) if len(fresh) else (self._idle + 1, self._searches)
         if self._idle < _IDLE_BATCHES:
             return fresh
-        self._idle = 0
-        rng = np.random.default_rng([self._seed, used])
-        walkers = np.tile(best, (4 * len(points), 1))
+        rng = np.random.default_rng([self._seed, used, *[self._searches] * bool(self._searches)])
+        fresh = self._search(best, len(points), rng)
+        self._idle, self._searches = 0, 0 if len(fresh) else self._searches + 1
+        return fresh
+
+    def _search(self, best: Floats, count: int, rng: np.random.Generator) -> Floats:
+        walkers = np.tile(best, (4 * count, 1))
         for _ in range(4):
             _step_one_variable(walkers, self._space, rng)
-            if len(fresh := self.unseen(walkers)):
-                return fresh[: len(points)]
-        return self._anywhere(len(points), rng)
+            if len(fresh := self.unseen(self._mend(walkers))):
+                return fresh[:count]
+        return self._anywhere(count, rng)
 
     def _anywhere(self, count: int, rng: np.random.Generator) -> Floats:
         space = self._space
-        if self.size > 2 * REMEMBERED_POINTS:
-            return self.unseen(space.points(rng.random((count, len(space.free)))))
+        if self._listed is not None:
+            return rng.permutation(self.unseen(self._listed))[:count]
+        if self.size > MOST_LISTED or not self._whole:
+            return self.unseen(self._mend(space.points(rng.random((count, len(space.free))))))
         first = int(rng.integers(self.size))
         keys = (key for key in itertools.chain(range(first, self.size), range(first)) if key not in self._costs)
         chosen = np.fromiter(itertools.islice(keys, count), dtype=np.int64)
-        points = np.tile(space.low, (len(chosen), 1))
-        points[:, space.free] += chosen[:, None] // self._weights.astype(np.int64) % space.levels
-        return points
+        levels = chosen[:, None] // self._weights.astype(np.int64) % space.levels
+        return space.at_levels(np.tile(space.low, (len(chosen), 1)), levels)
 
     def recall(self, wanted: Floats, evaluated: Floats, costs: Floats) -> Floats:
         """Remember the `costs` of the points `evaluated`, and return those of the points `wanted`."""

@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from bfo_engine.planning.plan import Plan
+
 FailureCode = Literal[
     "address_refused",
     "callback_invalid_reply",
@@ -10,6 +12,7 @@ FailureCode = Literal[
     "checkpoint_unreadable",
     "internal_error",
     "invalid_request",
+    "no_feasible_point",
     "no_finite_value",
     "objective_broken",
     "runs_failed",
@@ -47,6 +50,18 @@ def nothing_found(evaluations: int, failures: int, has_best: bool) -> JobFailure
     return JobFailure(
         "no_finite_value",
         "every evaluation gave null, NaN or an infinity; check the objective, constraints and bounds",
+    )
+
+
+def nowhere_feasible(plan: Plan) -> JobFailure | None:
+    """The failure of a run that has no point to evaluate."""
+    if not plan.spares_infeasible or len(plan.region.anchors):
+        return None
+    return JobFailure(
+        "no_feasible_point",
+        f"no feasible point was found, so nothing was evaluated. These could not be met together within "
+        f"the bounds: {plan.broken_constraints(plan.region.attempts)}. "
+        "Check them; if you know a feasible point, give it in `initial_points`",
     )
 
 

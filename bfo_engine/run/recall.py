@@ -1,15 +1,19 @@
-"""Answers the points that a variant asks for from known results, so that none of them is evaluated again."""
+"""Answers the points that a variant asks for from what is known already, so that none of them is evaluated again."""
 
+import itertools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from bfo_engine.compiled import Floats
+from bfo_engine.compiled import Floats, Integers
 from bfo_engine.planning.known import point_keys
 from bfo_engine.planning.plan import Plan
 from bfo_engine.run.ledger import Ledger
 
 _IDLE_BATCHES = 10
+_SAME_PLACE = 1e-11  # of a range: repairs that end at one corner differ by rounding
+_MOST_RECENT, _MOST_RECENT_COORDINATES = 5000, 100_000
 
 
 def costs_of(plan: Plan, points: Floats, values: Floats, reported: Floats | None) -> Floats:
@@ -20,42 +24,59 @@ def costs_of(plan: Plan, points: Floats, values: Floats, reported: Floats | None
 
 
 class Recall:
-    """The request's known results, and those that were added since."""
+    """The request's known results and those that were added since; and the latest results, if `plan.merges_points`."""
 
-    def __init__(self, plan: Plan) -> None:
-        self._plan = plan
+    def __init__(self, plan: Plan, mend: Callable[[Floats], Floats] | None) -> None:
+        self._plan, self._mend = plan, mend or np.asarray
         self.listed = costs_of(plan, plan.known.points, *plan.known_arrays)
         self._added: dict[bytes, list[float]] = {}
+        self._recent: dict[bytes, list[float]] = {}
         self._recalled: Floats | None = None  # the costs of the variant's present batch; NaN where they are not known
+        self._sources: Integers | None = None  # for each of those, its row among the points that are evaluated
         self._idle = 0
 
     def add(self, point: Floats, costs: Floats) -> None:
         self._added.setdefault(point_keys(point)[0], costs[0].tolist())
 
-    def lookup(self, points: Floats) -> Floats:
+    def _places(self, points: Floats) -> list[bytes]:
+        return self._plan.space.place_keys(points, _SAME_PLACE)
+
+    def remember(self, points: Floats, costs: Floats) -> None:
+        if self._plan.merges_points:
+            self._recent.update(zip(self._places(points), costs.tolist(), strict=True))
+            if len(self._recent) > (most := min(_MOST_RECENT, _MOST_RECENT_COORDINATES // points.shape[1])):
+                self._recent = dict(itertools.islice(self._recent.items(), len(self._recent) - most // 2, None))
+
+    def lookup(self, points: Floats, *, recent: bool = False) -> Floats:
         """As `costs_of`, with NaN for the points that are not known."""
         found, rows = np.full((len(points), 2), np.nan), self._plan.known.rows
-        for place, key in enumerate(point_keys(points)):
+        places = self._places(points) if recent else []
+        for row, key in enumerate(point_keys(points)):
             if key in rows:
-                found[place] = self.listed[rows[key]]
-            elif key in self._added:
-                found[place] = self._added[key]
+                found[row] = self.listed[rows[key]]
+            elif costs := self._added.get(key) or (recent and self._recent.get(places[row])):
+                found[row] = costs
         return found
 
-    def unknown(self, points: Floats) -> Floats:
-        return points[np.isnan(self.lookup(points)[:, 0])]
+    def unknown(self, points: Floats, *, recent: bool = False) -> Floats:
+        return points[np.isnan(self.lookup(points, recent=recent)[:, 0])]
 
-    def worth_evaluating(self, points: Floats, used: int) -> Floats:
-        """The unknown ones of a batch. When the variant has long asked for none, random ones, or the run would hang."""
-        self._recalled = self.lookup(points)
+    def worth_evaluating(self, points: Floats, used: int, *, repeating: bool) -> Floats:
+        """The unknown ones of a batch. When the variant has long asked for none, random ones, or the run would hang.
+
+        A variant that is `repeating` wants new values for points that it has had.
+        """
+        merging = self._plan.merges_points and not repeating
+        self._recalled = self.lookup(points, recent=merging)
         fresh = points[np.isnan(self._recalled[:, 0])]
+        fresh, self._sources = self._each_once(fresh) if merging else (fresh, None)
         self._idle = 0 if len(fresh) else self._idle + 1
-        if self._idle < _IDLE_BATCHES:
+        if len(fresh) or self._idle % _IDLE_BATCHES:
             return fresh
-        self._idle = 0
-        space, rng = self._plan.space, np.random.default_rng([self._plan.seed, used])
-        anywhere = space.points(rng.random((len(points), len(space.free))))
-        return fresh if len(fresh := self.unknown(anywhere)) else anywhere
+        space, rng = self._plan.space, np.random.default_rng([self._plan.seed, used, self._idle])
+        anywhere = self._mend(space.points(rng.random((len(points), len(space.free)))))
+        fresh = self._each_once(self.unknown(anywhere, recent=merging))[0]
+        return fresh if len(fresh) or merging else anywhere
 
     def complete(self, costs: Floats, values: Floats) -> tuple[Floats, Floats]:
         """The costs and `Search.values` of the variant's whole batch, from those of the points that were evaluated."""
@@ -63,14 +84,28 @@ class Recall:
             return costs, values
         missing, constrained = np.isnan(recalled[:, 0]), self._plan.constrained
         if missing.any():
-            recalled[missing] = np.column_stack([costs, values if constrained else costs])
+            evaluated = np.column_stack([costs, values if constrained else costs])
+            recalled[missing] = evaluated if self._sources is None else evaluated[self._sources]
         return recalled[:, 0].copy(), recalled[:, 1].copy() if constrained else values
 
+    def _each_once(self, points: Floats) -> tuple[Floats, Integers]:
+        """Without repeats, and where each of `points` is among those."""
+        rows: dict[bytes, int] = {}
+        sources = np.array([rows.setdefault(key, len(rows)) for key in self._places(points)], dtype=np.int64)
+        return points[np.unique(sources, return_index=True)[1]], sources
+
     def save(self) -> dict[str, Any]:
-        points, costs = np.frombuffer(b"".join(self._added)), np.array([*self._added.values()])
-        return {"points": points, "costs": costs, "recalled": self._recalled, "idle": self._idle}
+        batch = {"recalled": self._recalled, "sources": self._sources, "idle": self._idle}
+        return batch | {"added": _as_arrays(self._added), "recent": _as_arrays(self._recent)}
 
     def restore(self, saved: dict[str, Any]) -> None:
-        points = saved["points"].reshape(-1, len(self._plan.space.low))
-        self._added = dict(zip(point_keys(points), saved["costs"].tolist(), strict=True))
-        self._recalled, self._idle = saved["recalled"], saved["idle"]
+        self._added, self._recent = _from_arrays(*saved["added"]), _from_arrays(*saved["recent"])
+        self._recalled, self._sources, self._idle = saved["recalled"], saved["sources"], saved["idle"]
+
+
+def _as_arrays(costs: dict[bytes, list[float]]) -> tuple[Floats, Floats]:
+    return np.array([np.frombuffer(key) for key in costs]), np.array([*costs.values()])
+
+
+def _from_arrays(keys: Floats, costs: Floats) -> dict[bytes, list[float]]:
+    return dict(zip(point_keys(keys), costs.tolist(), strict=True))

@@ -39,13 +39,15 @@ class Stepper:
 
     points: Floats
 
-    def __init__(self, plan: Plan, known_positions: Floats, known_costs: Floats, known_results: int) -> None:
+    def __init__(self, plan: Plan, known_positions: Floats, known_costs: Floats, **facts: Any) -> None:
+        """`facts` are fields of `Search`."""
         self._plan = plan
         self._variant, self._parameters, self._space = plan.variant, plan.parameters, plan.space
         self._nudged = bool(plan.space.discrete.any()) and not plan.variant.crosses_plateaus
         rng = np.random.Generator(np.random.SFC64(plan.seed))
-        self._search = Search(rng, plan.space, len(plan.space.free), known_positions, known_costs, known_results)
-        self._search.constrained = plan.constrained and not plan.space.discrete.all()
+        self.search = Search(rng, plan.space, len(plan.space.free), known_positions, known_costs, **facts)
+        self.search.constrained = plan.constrained and not plan.countable
+        self.search.repairs, self.search.expensive = plan.spares_infeasible, plan.expensive
         self._round = self._planned_round(0)
         self._next_round: _Round | None = None
         self._snapshot_due, self._snapshot_due_at = 0.0, math.inf  # by the clock, and by the count of evaluations
@@ -76,7 +78,7 @@ class Stepper:
         if this_round.open_ended and used >= this_round.first + this_round.budget:
             this_round = self._round = _Round(used, 2 * this_round.budget, True)
             self.state = None
-        search = self._search
+        search = self.search
         if self._arrivals and self.state is not None and self._variant.adopt:
             for position, cost in self._arrivals:
                 self._variant.adopt(self.state, position, cost)
@@ -112,13 +114,13 @@ class Stepper:
         self._sent.append(costs.tobytes())
         if len(values):
             self._sent_values.append(values.tobytes())
-            self._search.values = values
+            self.search.values = values
         self._used_after.append(used)
         self._resume(costs, used)
 
     def take(self, shortcut: Shortcut, room: float) -> bool:
         """If `points` begin a swim that is sure to need fewer than `room` evaluations, finish it and go on."""
-        swim = self._search.swim
+        swim = self.search.swim
         if swim is None or (swum := shortcut.finish(swim, self.points, room)) is None:
             return False
         costs, used_after = swum
@@ -128,7 +130,8 @@ class Stepper:
         return True
 
     def _resume(self, costs: Any, used: int) -> None:
-        self._search.swim = None
+        search = self.search
+        search.swim, search.repeating = None, False
         try:
             positions = self._steps.send(costs)
         except StopIteration as end:
@@ -137,8 +140,12 @@ class Stepper:
             self.begin(used)
         else:
             if self._nudged:
-                nudge(positions, self._space, self._search.rng)
+                nudge(positions, self._space, self.search.rng)
             self.points = self._space.points(positions)
+            if search.repairs:
+                asked, self.points = self.points, self._plan.region.repair(self.points)
+                moved = (asked != self.points).any(axis=1)
+                positions[moved] = self._space.positions(self.points[moved])
 
     def _fingerprint(self) -> int:
         colony = b"" if self.state is None else self.state.positions.tobytes()
@@ -178,14 +185,14 @@ class Stepper:
 
     def _load(self, snapshot: dict[str, Any]) -> bool:
         self._round = rebuild(_Round, snapshot["round"])
-        self._search.rng.bit_generator.state = snapshot["rng"]
+        self.search.rng.bit_generator.state = snapshot["rng"]
         state = snapshot["state"]
         try:
             self.state = state and rebuild(self._variant.state, state)
         except (TypeError, KeyError):
             # Another version's state. Every version has a colony, so the variant starts again from that.
             order = np.argsort(state["costs"], kind="stable")
-            self._search.known_positions, self._search.known_costs = state["positions"][order], state["costs"][order]
+            self.search.known_positions, self.search.known_costs = state["positions"][order], state["costs"][order]
             self.state = None
             return False
         return True

@@ -200,8 +200,20 @@ class Suggester:
         self.retention.stored += len(trials)
         return trials
 
+    @property
+    def choosing(self) -> bool:
+        """The next trials have to wait for a model."""
+        return self.run.choosing and not (self.repeats or self._watch.checks or self.run.stop_reason)
+
+    def choose(self) -> None:
+        """Let the models choose, with the trials that are out in mind."""
+        if self.choosing:
+            out = [self._plan.space.read(trial.x) for _, trial in sorted(self.unseen.items()) if not trial.finished]
+            self.run.choose(np.array(out, dtype=float).reshape(-1, len(self._plan.space.low)))
+
     def _rest_of_batch(self) -> list[Trial]:
         run = self.run
+        self.choose()
         trials = new_trials(self._plan, run.pending, run.origin)
         self._wanted = deque(trial.x.copy() for trial in trials)
         made, room = 0, self._plan.most_evaluations - run.evaluations

@@ -9,10 +9,11 @@ from typing import Any, Literal
 
 import numpy as np
 
+from bfo_core.errors import InvalidRequest
 from bfo_core.observation import Observation
 from bfo_core.result import FINISHED
 from bfo_engine.compiled import Floats
-from bfo_engine.planning.known import GivenTrial
+from bfo_engine.planning.known import GivenTrial, read_added
 from bfo_engine.planning.plan import Plan
 from bfo_engine.problem.ranking import Rank, rank_of, total_violations
 from bfo_engine.problem.space import UserPoint
@@ -127,7 +128,7 @@ def new_trials(plan: Plan, points: Floats, origin: Origin) -> list[Trial]:
     return [Trial(UNNUMBERED, x, origin, violation) for x, violation in described]
 
 
-def given_trials(plan: Plan, given: list[GivenTrial]) -> list[Trial]:
+def _given_trials(plan: Plan, given: list[GivenTrial]) -> list[Trial]:
     points = np.array([each.point for each in given], dtype=float).reshape(-1, len(plan.space.low))
     trials = new_trials(plan, points, "added")
     for trial, (_, observation) in zip(trials, given, strict=True):
@@ -137,9 +138,20 @@ def given_trials(plan: Plan, given: list[GivenTrial]) -> list[Trial]:
     return trials
 
 
+def added_trials(plan: Plan, rows: object) -> list[Trial]:
+    """Those that a user gives to a run that is under way. Raises `InvalidRequest`."""
+    given = read_added(rows, plan.space, plan.constraint_count)
+    trials = _given_trials(plan, given)
+    for index, trial in enumerate(trials):
+        if plan.spares_infeasible and trial.origin == "added" and trial.formula_violation != 0:
+            broken = plan.broken_constraints(np.array([given[index].point]))
+            raise InvalidRequest.at(f"/trials/{index}/x", f"it breaks {broken}, and `evaluate_infeasible` is false")
+    return trials
+
+
 def known_trials(plan: Plan) -> list[Trial]:
     """A run's first trials, numbered."""
-    trials = given_trials(plan, list(map(GivenTrial, plan.known.points.tolist(), plan.known.observations)))
+    trials = _given_trials(plan, list(map(GivenTrial, plan.known.points.tolist(), plan.known.observations)))
     for number, trial in enumerate(trials):
         trial.number = number
     return trials

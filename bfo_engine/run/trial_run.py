@@ -12,7 +12,6 @@ from typing import Any, get_args
 from bfo_core.observation import Observation
 from bfo_core.outputs import were_cut
 from bfo_engine.compiled import Floats
-from bfo_engine.planning.known import GivenTrial
 from bfo_engine.planning.plan import Plan
 from bfo_engine.problem.space import Space
 from bfo_engine.run.blocks import Block, Blocks, status_counts
@@ -21,7 +20,7 @@ from bfo_engine.run.endings import JobFailure, nothing_found, run_warnings
 from bfo_engine.run.history import HistoryPoint, read_history
 from bfo_engine.run.ledger import Best
 from bfo_engine.run.suggester import Suggester
-from bfo_engine.run.trial import Trial, TrialStatus, given_trials, known_trials, now_ms
+from bfo_engine.run.trial import Trial, TrialStatus, known_trials, now_ms
 
 
 class TrialRun:
@@ -30,7 +29,7 @@ class TrialRun:
     def __init__(self, plan: Plan) -> None:
         self.plan, self.run = plan, Run(plan)
         self.trials = {trial.number: trial for trial in known_trials(plan)}
-        self.failure: JobFailure | None = None
+        self.failure = self.run.failure
         self.cancelled = False
         self._suggester = Suggester(self.run, stored_trials=len(self.trials))
         self._blocks = Blocks(self.run, self._suggester.retention)
@@ -88,8 +87,7 @@ class TrialRun:
     def fail(self, failure: JobFailure) -> None:
         self.failure = self.failure or failure
 
-    def add(self, given: list[GivenTrial]) -> list[Trial]:
-        trials = given_trials(self.plan, given)
+    def add(self, trials: list[Trial]) -> list[Trial]:
         self._suggester.retention.stored += len(trials)
         self._store(trials)
         return trials
@@ -187,6 +185,7 @@ class TrialRun:
             "evaluations": self._told,
             "failed_evaluations": self._told_failures,
             "best": best and dict(best),
+            "recommended": (recommended := self.run.recommended) and dict(recommended),
             "stop_reason": reason,
             "error": failure and failure.document(),
             "warnings": [*self.plan.warnings, *warnings],

@@ -7,6 +7,7 @@ from pydantic import BaseModel, Field
 
 from bfo_engine.run.endings import FailureCode
 from bfo_engine.run.ledger import Best
+from bfo_engine.run.modelling import Recommended
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
@@ -58,6 +59,9 @@ class Job(_Tracked):
     failed_evaluations: int = Field(description="Those that gave an error, null, NaN or an infinity.")
     trial_counts: TrialCounts
     best: Best | None = Field(description="Null until a finite value is seen. Stays after a failure or a cancel.")
+    recommended: Recommended | None = Field(
+        description="Under noise, where `best` is only the luckiest evaluation. Else null."
+    )
     stop_reason: (
         Literal["max_evaluations", "max_seconds", "target", "stall_evaluations", "completed", "cancelled"] | None
     )

@@ -32,6 +32,12 @@ def _best(record: Record) -> bytes:
     return _joined(plain, {"x": record.get("best_x")})
 
 
+def _recommended(record: Record) -> bytes:
+    if "recommended" not in record:
+        return b"null"
+    return _joined(json.loads(record["recommended"]), {"x": record.get("recommended_x")})
+
+
 def _job_members(record: Record, evaluations: int) -> dict[str, Any]:
     warnings = json.loads(record["warnings"]) if "warnings" in record else []
     warnings += run_warnings(
@@ -57,7 +63,11 @@ def document(record: Record, **more: str) -> bytes:
     written = {"error": record.get("error", b"null")}
     if ref.startswith("job:"):
         plain |= _job_members(record, evaluations)
-        written |= {"best": _best(record), "webhook": record.get("delivery", b"null")}
+        written |= {
+            "best": _best(record),
+            "recommended": _recommended(record),
+            "webhook": record.get("delivery", b"null"),
+        }
         written["trial_counts"] = record.get("trial_counts", _NO_TRIALS)
     else:
         total, completed = int(record["total"]), int(record.get("completed", 0))

@@ -68,12 +68,19 @@ def _design(request: str, context: Context) -> Design:
     return make_design(json.loads(request), context.limits, sys.maxsize)
 
 
+def _as_released(request: dict[str, Any]) -> dict[str, Any]:
+    """Format 1's jobs had no opening, and evaluated infeasible points. They go on as they began."""
+    opening = {"expensive": False} if request["variant"] == "adaptive" else {}
+    return request | {"evaluate_infeasible": True, "parameters": request["parameters"] | opening}
+
+
 def _plan(work: Work, record: Record) -> Plan:
     if "parent" not in record:
-        return JobRequest.parse(whole_request(record)).plan(Context.load(record["context"]).limits)
+        return JobRequest.parse(_as_released(whole_request(record))).plan(Context.load(record["context"]).limits)
     parent = _hash(work, record["parent"].decode())
     context = Context.load(parent["context"])
-    return _design(encode(whole_request(parent)), context).job(int(record["run"])).plan(context.limits)
+    job = _design(encode(whole_request(parent)), context).job(int(record["run"]))
+    return JobRequest.parse(_as_released(job.model_dump(mode="json"))).plan(context.limits)
 
 
 def _migrate_record(work: Work, ref: str, record: Record) -> None:
@@ -95,7 +102,8 @@ def _recover_values(work: Work, ref: str, record: Record, fields: NewFields, ste
     handed_out, issued = _handed_out(work, ref), int(record.get("issued", 0))
     if not (journal or handed_out or issued > _absorbed(record)):
         return
-    run = Run(_plan(work, record), Checkpoint.of(record))
+    run = Run(_plan(work, record), Checkpoint.of(record), first_rules=True)
+    fields |= {} if record.get("state") else run.checkpoint()._asdict()  # so that it goes on by those rules
     evaluations, failures = run.evaluations, run.failed_evaluations
     trials = _trials(run, journal, handed_out, issued)
     step["leases"] = _leases(work, ref, trials)
@@ -118,6 +126,8 @@ def _job_fields(record: Record) -> NewFields:
     request = json.loads(record["request"])
     objective = request["objective"]
     fields: NewFields = {"migrated_at_end": 1} if is_final(record) else {}
+    for name in {"request", "secret_request"} & record.keys():
+        fields[name] = encode(_as_released(json.loads(record[name])))
     if objective["type"] in ("callback", "external"):
         fields |= {objective["type"]: 1, "constraint_count": objective["constraint_count"]}
         fields |= {"formulas": 1} if request["constraints"] else {}

@@ -27,7 +27,8 @@ from bfo_jobs.store.layout import Kind, NewFields, Record
 from bfo_jobs.store.scripts import by_name
 from bfo_jobs.store.trials import new_entries, read_reports, read_trial, report_text
 
-WHOLE = ("request", "best_x")
+POINTS = ("best_x", "recommended_x")  # which lists leave out
+WHOLE = ("request", *POINTS)
 
 MOST_ADDED_TRIALS = 10_000
 

@@ -1,6 +1,7 @@
 """Known results from a table: an export of trials, a spreadsheet, or Optuna's `trials_dataframe`."""
 
 import ast
+import contextlib
 import itertools
 import json
 import re
@@ -12,9 +13,11 @@ from bfo_core import names
 from bfo_jobs.text.cell_numbers import NumberReader, is_missing
 from bfo_jobs.text.csv_text import unguarded
 from bfo_jobs.text.tables import Columns, Row, TableError, read_table
-from bfo_jobs.text.trial_table import VARIABLE_PREFIX, choice_texts, constraint_names, variable_names
+from bfo_jobs.text.trial_table import VARIABLE_PREFIX, choice_texts, choices_of, constraint_names, variable_names
 
 _MOST_NAMED = 12
+_NO_LITERAL = (ValueError, TypeError, SyntaxError, MemoryError, RecursionError)
+_EMPTY: Any = object()
 _STATUSES = {
     **dict.fromkeys(("", "succeeded", "success", "complete", "completed", "ok", "done", "finished"), "succeeded"),
     **dict.fromkeys(("failed", "fail", "failure", "error", "crashed"), "failed"),
@@ -36,7 +39,8 @@ class KnownTable:
 
     def __init__(self, request: Mapping[str, Any], most_rows: int) -> None:
         self.names, self.named = variable_names(request), bool(request.get("variables"))
-        self.choices = {each["name"]: each["choices"] for each in request.get("variables") or () if "choices" in each}
+        self.choices = choices_of(request)
+        self.conditions = {each["name"]: each["when"] for each in request.get("variables") or () if each.get("when")}
         self.constraint_count: int = request["objective"].get("constraint_count", 0)
         self._most_rows = most_rows
 
@@ -49,10 +53,19 @@ class KnownTable:
         return columns.has("x") and columns.has("origin") and columns.has("feasible")
 
     def _missing(self, columns: Columns) -> list[str]:
-        variables = () if self.has_whole_points(columns) else self.names
+        variables = (
+            () if self.has_whole_points(columns) else (name for name in self.names if name not in self.conditions)
+        )
         return [name for name in variables if not columns.has(*_spellings(name))] + ["value"] * (
             not columns.has("value")
         )
+
+    def is_active(self, name: str, x: Mapping[str, Any]) -> bool:
+        for key, values in self.conditions.get(name, {}).items():
+            other = names.match(key, self.names) or key
+            if not (x[other] in values and self.is_active(other, x)):
+                return False
+        return True
 
     def read_rows(self, columns: Columns, rows: Iterator[Row], delimiter: str = ",") -> list[dict[str, Any]]:
         if missing := self._missing(columns):
@@ -119,11 +132,16 @@ class _RowReader:
             if text in written:
                 return written[text]
         alike = [each for text, each in written.items() if _loose(text) == _loose(cell)]
+        if not alike and is_missing(cell):
+            return None if None in choices else _EMPTY
+        if not alike and cell.lstrip().startswith(("[", "(")):
+            with contextlib.suppress(*_NO_LITERAL):
+                return json.loads(json.dumps(ast.literal_eval(cell.strip())))
         if not alike:
             try:
                 number = self._numbers.read(cell)
             except ValueError:
-                return None if is_missing(cell) else cell
+                return cell
             # A spreadsheet makes 7 of the text 007.
             alike = [each for each in choices if not isinstance(each, bool) and _as_number(each) == number]
             alike = alike or [each for each in choices if isinstance(each, bool) and each == number]
@@ -140,15 +158,23 @@ class _RowReader:
             try:
                 point = ast.literal_eval(row.cell(self._whole_point))
                 json.dumps(point)
-            except (ValueError, TypeError, SyntaxError, MemoryError, RecursionError):
+            except _NO_LITERAL:
                 raise self._columns.error_at(row, self._whole_point, "expected a point, such as [1.5, 2]") from None
             return point
-        x = {}
+        table, x = self._table, {}
         for name, place in self._variables.items():
-            x[name] = self._choice(row, name) if name in self._table.choices else self._number(row, place)
-            if x[name] is None and needed:
-                raise self._columns.error_at(row, place, "it has no finite value; give one, or remove the row")
-        return None if None in x.values() else x if self._table.named else list(x.values())
+            if name in table.choices:
+                x[name] = self._choice(row, name)
+            else:
+                x[name] = _EMPTY if (number := self._number(row, place)) is None else number
+        x = {name: value for name, value in x.items() if table.is_active(name, x)}
+        if (empty := next((name for name, value in x.items() if value is _EMPTY), None)) is None:
+            return x if table.named else list(x.values())
+        if not needed:
+            return None
+        if self._variables[empty] is None:
+            raise TableError(f"row {row.number} needs a value of {names.quote(empty)}; add a column of that name")
+        raise self._columns.error_at(row, self._variables[empty], "it has no finite value; give one, or remove the row")
 
     def _reported(self, row: Row, needed: bool) -> list[float | None]:
         if self._constraints or self._listed is None:
@@ -196,5 +222,5 @@ def _loose(text: str) -> str:
 def _as_number(text: Any) -> float | None:
     try:
         return float(text)
-    except ValueError:
+    except (ValueError, TypeError):
         return None

@@ -21,6 +21,12 @@ def constraint_names(count: int) -> list[str]:
     return [f"constraint{index}" for index in range(count)]
 
 
+def choices_of(request: Mapping[str, Any]) -> dict[str, list[Any]]:
+    """Of each variable that has any."""
+    listed = (each for each in request.get("variables") or () if each["type"] not in ("real", "integer"))
+    return {each["name"]: each.get("choices", [False, True]) for each in listed}
+
+
 def choice_texts(choices: Sequence[object]) -> dict[str, str]:
     """Of the choices that are text and would pass for another, such as "1" beside 1: each in quotes."""
     others = {"", *(json.dumps(choice) for choice in choices if not isinstance(choice, str))}
@@ -38,8 +44,7 @@ class TrialTable:
     def __init__(self, request: Mapping[str, Any]) -> None:
         self._variables = variable_names(request)
         self._constraints = constraint_names(request["objective"].get("constraint_count", 0))
-        quoted = {each["name"]: choice_texts(each.get("choices", ())) for each in request.get("variables") or ()}
-        self._quoted = {name: texts for name, texts in quoted.items() if texts}
+        self._quoted = {name: choice_texts(choices) for name, choices in choices_of(request).items()}
         self._outputs: dict[str, None] = {}
         self._has_errors = False
 
@@ -57,10 +62,14 @@ class TrialTable:
         outputs = [_OUTPUT_PREFIX * _misleads(names.folded(name), taken) + name for name in self._outputs]
         return [*OWN_COLUMNS[:3], *variables, *self._constraints, *outputs, *OWN_COLUMNS[3:] * self._has_errors]
 
+    def _cell(self, name: str, value: object) -> object:
+        """An empty cell is an inactive variable's, so null is written out."""
+        return self._quoted[name].get(value, value) if isinstance(value, str) else "null" if value is None else value
+
     def row(self, trial: Mapping[str, Any]) -> list[Any]:
         x = trial["x"]
         if isinstance(x, dict):
-            x = [self._quoted[name].get(each, each) if name in self._quoted else each for name, each in x.items()]
+            x = [self._cell(name, x[name]) if name in x else None for name in self._variables]
         constraints = trial["constraints"] or [None] * len(self._constraints)
         outputs = map(trial["outputs"].get, self._outputs)
         return [

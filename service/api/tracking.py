@@ -14,7 +14,7 @@ from bfo_core import names
 from bfo_jobs.models.jobs import Status
 from bfo_jobs.store.documents import document
 from bfo_jobs.store.layout import Kind, NewFields, Record, id_of, is_final, new_ref
-from bfo_jobs.store.records import Refused
+from bfo_jobs.store.records import POINTS, Refused
 from bfo_jobs.store.scripts import StoreError
 from bfo_jobs.text.json_text import encode
 from service.api.client_request import ClientRequest
@@ -122,7 +122,7 @@ async def _stream(client: ClientRequest, ref: str, seen: int) -> AsyncIterator[b
     with client.changes.watching(ref) as watch:
         while not client.changes.closing:
             try:
-                record = await client.read(ref, ("best_x",))
+                record = await client.read(ref, POINTS)
                 if is_final(record):
                     yield _event("done", await client.read(ref))
                     return

@@ -35,6 +35,10 @@ def override(request: Request, **fields: Any) -> None:
         request[name] = value
 
 
+def _switch(name: str, meaning: str) -> Any:
+    return typer.Option(f"--{name}/--no-{name}", help=meaning, show_default=False)
+
+
 @dataclass
 class StopFlags:
     max_evaluations: Annotated[str | None, option("N", "Stop after this many, such as 1e5.")] = None
@@ -57,9 +61,20 @@ class RequestFlags:
     dimension: Annotated[str | None, option("N", "The number of variables.")] = None
     variable: Annotated[
         list[str] | None,
-        option("NAME=RANGE", "In place of bounds: kp=0:9, rate=1e-4:1:log, n=1:9:integer, steel=a,b. Repeatable."),
+        option(
+            "NAME=RANGE",
+            "In place of bounds: kp=0:9, rate=1e-4:1:log, n=1:9:integer, gap=0:3:step=0.1, steel=a,b, "
+            "size=S,M,L:ordinal, cooled=boolean. Repeatable.",
+        ),
+    ] = None
+    when: Annotated[
+        list[str] | None, option("NAME:OTHER=VALUES", "A variable's condition: degree:kernel=poly. Repeatable.")
     ] = None
     constraint: Annotated[list[str] | None, option("TEXT", 'Such as "x[0] + x[1] <= 3". Repeatable.')] = None
+    evaluate_infeasible: Annotated[
+        bool | None, _switch("evaluate-infeasible", "Evaluate points that break a constraint too.")
+    ] = None
+    noisy: Annotated[bool | None, _switch("noisy", "The same point may give another value.")] = None
     maximize: Annotated[
         bool | None, typer.Option("--maximize/--minimize", help="The direction.", show_default=False)
     ] = None
@@ -69,10 +84,7 @@ class RequestFlags:
     ] = None
     seed: Annotated[str | None, option("N", "Makes the run repeatable.")] = None
     name: Annotated[str | None, option("TEXT", "A label of your own.")] = None
-    keep_trials: Annotated[
-        bool | None,
-        typer.Option("--keep-trials/--no-keep-trials", help="List each evaluation as a trial.", show_default=False),
-    ] = None
+    keep_trials: Annotated[bool | None, _switch("keep-trials", "List each evaluation as a trial.")] = None
 
     def apply(self, request: Request) -> None:
         if self.formula is not None and self.benchmark is not None:
@@ -84,10 +96,14 @@ class RequestFlags:
         if self.benchmark is not None:
             set_objective(request, "benchmark", name=self.benchmark)
         self._apply_space(request)
+        for condition in self.when or ():
+            _add_condition(request, condition)
         override(
             request,
             dimension=_value(self.dimension),
             constraints=self.constraint,
+            evaluate_infeasible=self.evaluate_infeasible,
+            noisy=self.noisy,
             direction=None if self.maximize is None else "maximize" if self.maximize else "minimize",
             variant=self.variant,
             parameters={name: _value(text) for name, text in map(_assignment, self.parameter or ())},
@@ -145,14 +161,34 @@ def _pair(text: str) -> list[Any]:
     return [_value(end) for end in text.split(":")]
 
 
+def _choices(text: str) -> list[Any]:
+    """With commas between; those inside a list's brackets part nothing."""
+    return [_value(choice) for choice in re.split(r",(?![^\[]*\])", text)]
+
+
 def _variable(text: str) -> Request:
     name, described = _assignment(text)
-    if "," in described and ":" not in described:
-        return {"name": name, "type": "categorical", "choices": [_value(choice) for choice in described.split(",")]}
-    found = re.fullmatch(r"([^:]+):([^:]+)((?::(?:log|int|integer|real))*)", described, re.IGNORECASE)
+    if described.lower() in ("bool", "boolean"):
+        return {"name": name, "type": "boolean"}
+    if listed := re.fullmatch(r"([^:]*,[^:]*)(:ordinal)?", described, re.IGNORECASE):
+        return {"name": name, "type": "ordinal" if listed[2] else "categorical", "choices": _choices(listed[1])}
+    found = re.fullmatch(r"([^:]+):([^:]+)((?::(?:log|int|integer|real|step=([^:]+)))*)", described, re.IGNORECASE)
     if not found:
-        expected = "NAME=LOW:HIGH, then :integer or :log if wanted, or NAME=CHOICE,CHOICE"
+        expected = (
+            "NAME=LOW:HIGH, then :integer, :log or :step=N if wanted; NAME=CHOICE,CHOICE, then :ordinal if wanted; "
+            "or NAME=boolean"
+        )
         raise CommandError(f"--variable takes {expected}; but got {names.quote(text)}")
     marks = found[3].lower()
-    ends = {"low": _value(found[1]), "high": _value(found[2])}
-    return {"name": name, "type": "integer" if "int" in marks else "real", **ends, "log": "log" in marks}
+    ends = {"low": _value(found[1]), "high": _value(found[2]), "step": _value(found[4])}
+    return {"name": name, "type": "integer" if ":int" in marks else "real", **ends, "log": ":log" in marks}
+
+
+def _add_condition(request: Request, text: str) -> None:
+    if not (found := re.fullmatch(r"([^:=]+):([^=]+)=(.+)", text)):
+        raise CommandError(f"--when takes NAME:OTHER=VALUES, such as degree:kernel=poly, but got {names.quote(text)}")
+    listed = member(request, "variables")
+    variables = {str(member(each, "name")): each for each in listed or () if isinstance(each, dict)}
+    if (name := names.match(found[1].strip(), variables)) is None:
+        raise CommandError(f"--when: {names.unknown('variable', found[1].strip(), variables)}")
+    override(variables[name], when={found[2].strip(): _choices(found[3])})

@@ -63,7 +63,9 @@ def _show(job: "Job", listed: list["Trial"]) -> None:
     shown = [*names[:_MOST_COLUMNS], *outputs[:_MOST_COLUMNS]]
     rows = []
     for trial in listed:
-        x = list(trial.x.values()) if isinstance(trial.x, dict) else trial.x
+        x = trial.x
+        if isinstance(x, dict):
+            x = [("null" if x[name] is None else x[name]) if name in x else None for name in names]
         standing = "infeasible" if trial.feasible is False else trial.status
         cells = [trial.value, *x[:_MOST_COLUMNS], *map(trial.outputs.get, outputs[:_MOST_COLUMNS])]
         row = [str(trial.number), standing + " (known)" * (trial.origin == "known"), *map(_short, cells)]

@@ -172,3 +172,28 @@ def test_optunas_constraints_are_read_and_never_passed_over(bfo, api, heading, c
     assert api.trials(job_id)[0]["constraints"] == [-0.5, 2]
     request["objective"]["constraint_count"] = 0
     assert "constraint_count" in bfo("submit", "-", "--known", "known", stdin=json.dumps(request), status=2).stderr
+
+
+def test_every_kind_of_variable_is_a_flag_and_comes_back_from_its_export(bfo, api):
+    flags = ["gap=0.5:3:step=0.1", "size=S,M,L:ordinal", "cooled=boolean", "layers=null,8,[64,32]", "fins=2:12:int"]
+    space = [word for flag in flags for word in ("--variable", flag)]
+    job = ["--formula", "gap + fins + (layers == null)", *space, "--when", "fins:cooled=true", "--max-evaluations", 20]
+    first = json.loads(bfo("submit", *job, "--wait", "--json").stdout)
+    gap, size, cooled, layers, fins = first["request"]["variables"]
+    assert (gap["step"], size["type"], cooled["type"]) == (0.1, "ordinal", "boolean")
+    assert (layers["choices"], fins["when"]) == ([None, 8, [64, 32]], {"cooled": [True]})
+    points = [trial["x"] for trial in api.trials(first["id"])]
+    assert ({"fins" in x for x in points}, len({str(x["layers"]) for x in points})) == ({True, False}, 3)
+
+    exported = bfo("trials", first["id"], "--csv").stdout
+    for text in (exported, exported.replace("true", "TRUE").replace("false", "FALSE").replace("null", "")):
+        Path("known").write_text(text)
+        second = bfo("submit", *job, "--known", "known").stdout.strip()
+        assert [trial["x"] for trial in api.trials(second)[:20]] == points
+    assert "[64, 32]" in bfo("trials", first["id"]).stdout
+    assert "'fin'" in bfo("run", *job, "--when", "fin:cooled=true", status=2).stderr
+
+
+def test_a_noisy_job_shows_its_recommended_point(bfo):
+    shown = bfo("run", "--benchmark", "quartic", "--dimension", 2, "--noisy", "--max-evaluations", 40).stdout
+    assert "±" in next(line for line in shown.splitlines() if "recommended" in line)

@@ -267,3 +267,33 @@ def test_trials_are_listed_live_with_their_notes_as_text(tab, page, api):
     expect(rows).to_have_count(1)
     assert tab.download("Export") == api.get(f"/v1/jobs/{job_id}/trials?format=csv").content
     tab.expect_to_fit_a_phone()
+
+
+def test_steps_orders_conditions_and_noise_go_from_the_form_to_a_recommended_point(tab, page, api):
+    tab.open("/jobs/new")
+    tab.field("Formula").check()
+    page.get_by_role("textbox", name="Formula").fill("(x1 - 0.7)^2 + 9 * (x2 != null)")
+    tab.field("Named variables").check()
+    first, second = (page.get_by_role("group", name=f"Variable {number}") for number in (1, 2))
+    first.get_by_label("Step").fill("0.1")
+    first.get_by_label("Only when").fill("x2 = 8, [64, 32]")
+    second.get_by_label("Type").select_option("ordinal")
+    second.get_by_label("Choices").fill("null, 8, [64, 32]")
+    tab.field("Noisy").select_option("true")
+    tab.field("Max evaluations").fill("40")
+    typed = curl_request(page)
+    assert typed["noisy"] is True
+    assert typed["variables"] == [
+        {"name": "x1", "type": "real", "low": 0, "high": 10, "step": 0.1, "when": {"x2": [8, [64, 32]]}},
+        {"name": "x2", "type": "ordinal", "choices": [None, 8, [64, 32]]},
+    ]
+    tab.expect_to_fit_a_phone()
+    tab.click("Start the job")
+    tab.expect_status("Succeeded")
+    assert api.job(tab.record_id)["recommended"]["x"] == {"x2": None}
+    expect(tab.card("Summary")).to_contain_text("±")
+    rows = tab.card("Recommended point").get_by_role("row")
+    expect(rows.nth(1)).to_contain_text("inactive")
+    expect(rows.nth(2)).to_contain_text("null")
+    tab.plotted("The colony")
+    tab.expect_to_fit_a_phone()

@@ -21,6 +21,7 @@ def blocks(page, language):
     [
         ("README.md", '"status":"succeeded"'),
         ("docs/jobs.md", '"steel":"b"'),
+        ("docs/variables.md", '"fins":6'),
         ("docs/trials.md", "0,succeeded,0.09,0.0,0.0"),
         ("docs/ask-and-tell.md", '"accepted":1'),
         ("docs/notifications.md", "event: done"),
@@ -40,7 +41,7 @@ def test_the_curl_lines_run(service, page, printed):
 
 def test_the_callback_request_is_taken(api, endpoint):
     (text,) = blocks("docs/callbacks.md", "json")
-    assert api.run(**json.loads(text.replace("http://127.0.0.1:9000/", endpoint.url)))["evaluations"] == 640
+    assert api.run(**json.loads(text.replace("http://127.0.0.1:9000/", endpoint.url)))["evaluations"] == 160
 
 
 def test_every_setting_is_described():

@@ -11,7 +11,13 @@ class AdaptiveParameters(Model):
     population: Count | None = Field(
         default=None,
         description="The points in a batch. Set it to a multiple of how many you can evaluate at once. "
-        "Left out, batches start at about 10 and vary.",
+        "Left out, batches have 4 points in the opening, and then about 10 or more.",
+    )
+    expensive: bool | None = Field(
+        default=None,
+        description="Whether to spend some milliseconds on choosing each early point with a model. "
+        "Left out, it is true for a budget of up to 10,000, for a `max_seconds` of 60 or more, "
+        "and for your own objective with a `target` or `stall_evaluations`.",
     )
 
 

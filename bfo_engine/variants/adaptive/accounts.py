@@ -15,8 +15,8 @@ class Account:
     spent: int = 0
     best: float = math.inf
 
-    def enter(self, spent: int, cost: float) -> None:
-        self.colonies += 1
+    def enter(self, spent: int, cost: float, *, counts: bool = True) -> None:
+        self.colonies += counts
         self.spent += spent
         self.best = min(self.best, cost)
 

@@ -7,18 +7,21 @@ from typing import Self
 import numpy as np
 
 from bfo_engine.compiled import Floats, Integers
-from bfo_engine.problem.ranking import FAILED, INFEASIBLE
+from bfo_engine.problem.ranking import FAILED, INFEASIBLE, SAME_VALUE
 from bfo_engine.problem.space import Space
 from bfo_engine.protocol import Search, Steps
 from bfo_engine.variants.adaptive import constraint_ranks, discrete_moves
 from bfo_engine.variants.adaptive.gaussian import Gaussian
 from bfo_engine.variants.adaptive.habitat import Habitat, count_births
-from bfo_engine.variants.adaptive.surrogate import Surrogate, model_size
+from bfo_engine.variants.adaptive.quadratic import Quadratic
+from bfo_engine.variants.adaptive.surrogate import Surrogate, model_size, richest_size
 
 _REHEARSAL_SIZE = 32
 _CONTRACTION = 0.87  # of an idle colony's steps, each generation
 _LAST_GENERATIONS = 30  # a colony shrinks so that this many always fit in the budget
 _LARGE = 30  # a colony of this size can spare a bacterium to evaluate its middle
+_SWARM = 60
+_NONE = np.empty(0)
 
 
 @dataclass
@@ -86,6 +89,12 @@ class Learners:
         if self.parents.size:
             self.parents = positions[order[: max(2, len(order) // 3)]][:, space.categorical]
 
+    def rehearse(self, model: Quadratic, generations: int, search: Search) -> None:
+        """Live on a model's costs."""
+        for _ in range(generations):
+            normals, positions = self.tumble(_REHEARSAL_SIZE, search)
+            self.reproduce(normals, positions, model.predict(positions).argsort(kind="stable"), search.space)
+
     def wake(self, size: int) -> None:
         """Go on from where the colony ended, with more bacteria and a longer step."""
         self.size, self.progress = size, Progress()
@@ -108,20 +117,24 @@ def settle_near(habitat: Habitat, search: Search) -> Steps[Learners]:
 def step(learners: Learners, habitat: Habitat, search: Search) -> Steps[bool]:
     """One evaluated generation, after any that are rehearsed on a model. True when the colony has ended."""
     guide, space = learners.guide, search.space
-    coefficients = 0 if habitat.noisy else model_size(habitat.asked, search)
-    model = guide.fit(space, coefficients) if coefficients else None
+    richest = 0 if habitat.noisy else richest_size(habitat.asked, search)
+    coefficients = richest if guide.rich or not richest else model_size(habitat.asked, search)
+    model = (guide.fit if coefficients == richest else guide.fit_latest)(space, coefficients) if coefficients else None
     if model:
-        for _ in range(guide.rehearsals):
-            normals, positions = learners.tumble(_REHEARSAL_SIZE, search)
-            learners.reproduce(normals, positions, model.predict(positions).argsort(kind="stable"), space)
+        learners.rehearse(model, guide.rehearsals, search)
 
     earlier = habitat.find
-    normals, positions, costs, values = yield from _generation(learners, habitat, search, model is not None)
+    normals, positions, costs, values, repairs = yield from _generation(learners, habitat, search, model is not None)
+    repaired = search.repairs and bool(repairs.any())
     if model:
-        guide.grade(model, positions, costs)
+        guide.grade(model, positions, costs, repaired=repaired)
     width = learners.width(space)
-    if coefficients:
-        guide.remember(positions, costs, coefficients)
+    if learners.size >= _SWARM and not (habitat.noisy or search.first_rules):
+        habitat.trend.note(positions, costs, space)
+    if coefficients < richest and not repaired:
+        guide.audition(positions, costs, space, richest, habitat.asked)
+    if richest:
+        guide.remember(positions, costs, richest)
     elif (
         learners.size > 2.5 * habitat.smallest
         and width < 0.02
@@ -132,6 +145,8 @@ def step(learners: Learners, habitat: Habitat, search: Search) -> Steps[bool]:
 
     tumbled = normals.shape[1]
     order = _rank(learners, habitat, costs[:tumbled], values[:tumbled])
+    if repaired:
+        order = constraint_ranks.repaired_order(order, repairs[:tumbled])
     learners.reproduce(normals, positions, order, space)
     count_births(habitat.births, order)
     if learners.discrete and habitat.find is not earlier:
@@ -144,20 +159,23 @@ def step(learners: Learners, habitat: Habitat, search: Search) -> Steps[bool]:
 
 def _generation(
     learners: Learners, habitat: Habitat, search: Search, guided: bool
-) -> Steps[tuple[Floats, Floats, Floats, Floats]]:
-    """Normals, positions, costs and values. The last position may be a probe, which has no normals."""
+) -> Steps[tuple[Floats, Floats, Floats, Floats, Floats]]:
+    """Normals, positions, costs, values and how far each was repaired. The last may be a probe, with no normals."""
     normals, positions = learners.tumble(learners.size, search)
     progress, best = learners.progress, habitat.find
     retrying = progress.idle >= 4 and not (progress.retried or habitat.noisy) and best.cost < FAILED
+    retrying = retrying and search.noisy is None
     retrying = retrying and learners.width(search.space) > 1e-7  # any narrower, and rounding would pass for noise
     if retrying or (guided and learners.guide.trust > 0.5) or (learners.size >= _LARGE and progress.generations):
         normals = normals[:, :-1].copy()
         positions[-1] = best.position if retrying else learners.middle(habitat, search.space)
-    costs, values = yield from habitat.evaluate(positions, search)
+    asked = positions.copy() if search.repairs else None
+    costs, values = yield from habitat.evaluate(positions, search, repeating=retrying)
     if retrying and costs[-1] < FAILED:
         progress.retried = True
-        habitat.noisy = not math.isclose(costs[-1], best.cost, rel_tol=1e-9)
-    return normals, positions, costs, values
+        habitat.noisy = not math.isclose(costs[-1], best.cost, rel_tol=SAME_VALUE)
+        search.found_noise = habitat.noisy
+    return normals, positions, costs, values, _NONE if asked is None else ((positions - asked) ** 2).sum(axis=1)
 
 
 def _rank(learners: Learners, habitat: Habitat, costs: Floats, values: Floats) -> Integers:

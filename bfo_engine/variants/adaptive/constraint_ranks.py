@@ -17,6 +17,7 @@ _LEAST_STRICTNESS, _MOST_STRICTNESS = 0.7, 3.0
 _THIN_STRICTNESS = 1.1
 _INFEASIBLE_SHARE = 0.35
 _RATE = 0.3
+_REPAIR_STRICTNESS = 0.5
 
 
 def _ranks(numbers: Floats) -> Integers:
@@ -28,6 +29,11 @@ def balanced_order(costs: Floats, values: Floats, strictness: float) -> Integers
     """`strictness` is the weight of the violation's rank, where the value's has 1."""
     violations = np.where(costs > INFEASIBLE, costs, 0.0)
     return (_ranks(np.where(costs < FAILED, values, FAILED)) + strictness * _ranks(violations)).argsort(kind="stable")
+
+
+def repaired_order(order: Integers, repairs: Floats) -> Integers:
+    """Beyond a constraint every tumble is repaired to about the same place, so only the distance can lead back."""
+    return (order.argsort() + _REPAIR_STRICTNESS * _ranks(repairs)).argsort(kind="stable")
 
 
 def next_strictness(strictness: float, sorted_costs: Floats) -> float:

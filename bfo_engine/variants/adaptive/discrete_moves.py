@@ -15,7 +15,8 @@ _STRAYING = 0.3  # about this share of a settled colony tries another value of s
 def _widen_for_integers(cloud: Gaussian, space: Space, chance: float) -> Floats:
     """Let each integer reach its next value with about `chance`. Returns the width of each one's present value."""
     edges = np.repeat(space.points(cloud.middle()[None]), 2, axis=0)
-    edges[:, space.free[space.discrete]] += [[-0.5], [0.5]]
+    columns = space.free[space.discrete]
+    edges[:, columns] += np.array([[-0.5], [0.5]]) * space.strides[columns]
     low, high = space.positions(edges)
     # The outer half of a range's end is the same value again, and too far from the next one.
     halfway = (low + high) / 2

@@ -1,12 +1,13 @@
 """What the strains share: the size of a batch, the best finds, and the bacteria on show."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from bfo_engine.compiled import Floats, Integers, kernel
 from bfo_engine.protocol import Colony, Search, Steps
+from bfo_engine.variants.adaptive.trend import Trend
 
 MOST_SHOWN = 64
 ELSEWHERE = 1e-3  # a find this far from another, along some axis, is more than its refinement
@@ -61,6 +62,7 @@ class Habitat(Colony):
     spent: int = 0  # the points that it has asked for
     asked: int = 0  # the points that all colonies have asked for
     noisy: bool = False  # one point has given two costs
+    trend: Trend = field(default_factory=Trend)
 
     def colony_size(self, wanted: float) -> int:
         """The nearest size that is allowed: a whole number of batches."""
@@ -68,14 +70,16 @@ class Habitat(Colony):
         unit = self.hint or 1
         return max(self.smallest, unit * round(size / unit))
 
-    def evaluate(self, positions: Floats, search: Search) -> Steps[tuple[Floats, Floats]]:
+    def evaluate(self, positions: Floats, search: Search, *, repeating: bool = False) -> Steps[tuple[Floats, Floats]]:
         """The costs of `positions`, and their `Search.values`."""
         if 0 < self.hint < len(positions):
             parts = []
             for first in range(0, len(positions), self.hint):
+                search.repeating = repeating
                 parts.append(((yield positions[first : first + self.hint]), search.values))
             costs, values = map(np.concatenate, zip(*parts, strict=True))
         else:
+            search.repeating = repeating
             costs, values = (yield positions), search.values
         self.spent += len(costs)
         self.asked += len(costs)

@@ -74,18 +74,21 @@ class Quadratic:
         return predicted
 
 
-def fit(positions: Floats, costs: Floats, space: Space, limit: int) -> Quadratic | None:
-    """The richest model of at most `limit` coefficients that the points bear. Better points weigh more."""
+def fit(positions: Floats, costs: Floats, space: Space, limit: int, *, evenly: bool = False) -> Quadratic | None:
+    """The richest model within `limit` coefficients that the points bear. Better ones weigh more, unless `evenly`."""
     sizes = _sizes(space)
     size = max((size for size in sizes if size <= limit and _SURPLUS * size < len(costs)), default=0)
     if not size:
         return None
-    order = costs.argsort(kind="stable")[: max(int(_FITTED_SHARE * len(costs)), int(_SURPLUS * size) + 1)]
+    order = costs.argsort(kind="stable")[
+        : None if evenly else max(int(_FITTED_SHARE * len(costs)), int(_SURPLUS * size) + 1)
+    ]
     positions, excess = positions[order], costs[order] - costs[order[0]]
     if excess[-1] < 1e-300:
         return None
     excess /= excess[-1]
     weights = np.linspace(1, 0.05, len(order)) / np.sqrt(excess + excess[len(order) // 4] + 1e-12)
+    weights = np.ones(len(order)) if evenly else weights
 
     # In coordinates where the points are round, the equations are well conditioned however narrow the valley is.
     numeric = positions[:, ~space.categorical]

@@ -33,12 +33,14 @@ from bfo_engine.variants.adaptive.cma_es import Learners
 from bfo_engine.variants.adaptive.habitat import ELSEWHERE, MOST_SHOWN, Find, Habitat, smallest_colony
 from bfo_engine.variants.adaptive.l_shade import Followers
 from bfo_engine.variants.adaptive.line_search import Sweepers
-from bfo_engine.variants.adaptive.surrogate import model_size
+from bfo_engine.variants.adaptive.surrogate import richest_size
 
 _SCOUT_WIDTH, _WIDE = 0.2, 0.25  # of the range
 _LEAST_FOR_A_LARGE_COLONY = 200  # evaluations left, for each variable
 _VETERANS_SHARE = 0.6
 _FRUITLESS_SWEEPS_SHARE = 0.02
+_RIPPLED = 0.1  # the share of the variance that a trend leaves to local optima, at least
+_TREND_WIDTH = 0.01
 _MOST_DOUBLINGS = 12
 _MOST_VERDICT_ROUNDS = 20
 
@@ -55,6 +57,7 @@ class Forage(Habitat):
     veterans: Learners | None = None
     constrained: bool = False
     refining: bool = False  # learners are about to take over from `find`
+    on_trend: bool = False  # the present colony was founded at the bottom of the swarms' trend
     sweep_due: bool = True
     sweep_paid: bool = True
 
@@ -67,14 +70,14 @@ def start(hint: int, search: Search) -> Steps[Forage]:
     shown, nothing = positions[:MOST_SHOWN].copy(), Find(positions[0].copy())
     forage = Forage.of(shown, np.zeros(len(shown)), hint=hint, smallest=size, record=nothing, find=nothing)
     costs, values = yield from forage.evaluate(positions, search)
-    forage.constrained = len(values) > 0
+    forage.constrained, forage.noisy = len(values) > 0, bool(search.noisy)
     if len(search.known_costs) and search.known_costs[0] < forage.find.cost:
         forage.find = Find(search.known_positions[0].copy(), float(search.known_costs[0]))
         forage.learners = yield from cma_es.settle_near(forage, search)
         forage.show(search.known_positions, search.known_costs)
     else:
         forage.learners = Learners.around(forage.find.position, _SCOUT_WIDTH, size, search)
-    if coefficients := model_size(forage.asked, search):
+    if coefficients := richest_size(forage.asked, search):
         forage.learners.guide.remember(positions, costs, coefficients)
         forage.learners.guide.remember(search.known_positions[::-1], search.known_costs[::-1], coefficients)
     return forage
@@ -88,11 +91,11 @@ def _start_from_known(hint: int, size: int, search: Search) -> Forage:
     forage = Forage.of(
         positions[shown].copy(), costs[shown].copy(), hint=hint, smallest=size, record=nothing, find=find
     )
-    forage.constrained = search.constrained
+    forage.constrained, forage.noisy = search.constrained, bool(search.noisy)
     apart = (positions[1:size] - positions[0])[:, ~search.space.categorical]
     width = float(np.median(np.sqrt((apart**2).mean(axis=1)))) if apart.size else 0.0
     forage.learners = Learners.around(find.position, min(width or _SCOUT_WIDTH, _SCOUT_WIDTH), size, search)
-    if coefficients := model_size(forage.asked, search):
+    if coefficients := richest_size(forage.asked, search):
         forage.learners.guide.remember(positions[::-1], costs[::-1], coefficients)
     return forage
 
@@ -104,6 +107,7 @@ def adopt(forage: Forage, position: Floats, cost: float) -> None:
             forage.accounts[forage.strain].enter(forage.spent, forage.find.cost)
         forage.learners = forage.followers = forage.sweepers = None
         forage.strain, forage.find, forage.spent, forage.refining = SCOUTS, Find(position, cost), 0, True
+        forage.on_trend = False
     elif forage.learners:
         forage.learners.guide.add(position, cost)
 
@@ -148,7 +152,7 @@ def _close(forage: Forage, search: Search) -> Steps[None]:
     """Enter the colony that has ended in its strain's account."""
     colony = forage.learners
     find = (yield from _verdict(forage, search)) if forage.noisy else forage.find
-    forage.accounts[forage.strain].enter(forage.spent, find.cost)
+    forage.accounts[forage.strain].enter(forage.spent, find.cost, counts=not forage.on_trend)
     # Under noise, the veterans' verdict on their own record is the better informed one.
     if find.cost < forage.record.cost or (forage.noisy and forage.strain == VETERANS):
         worth_sweeping = forage.sweep_paid or forage.accounts[SWEEPERS].spent < _FRUITLESS_SWEEPS_SHARE * forage.asked
@@ -176,6 +180,26 @@ def _next_strain(forage: Forage, search: Search) -> int:
 
 def _disperse(forage: Forage, search: Search) -> Steps[None]:
     """Found the next colony, and give it its first generation."""
+    forage.learners = _at_bottom_of_trend(forage, search)
+    forage.on_trend = forage.learners is not None
+    if forage.on_trend:
+        forage.strain, forage.find, forage.spent = SWARMS, Find(forage.record.position), 0
+        forage.dispersals += 1
+    else:
+        yield from _found(forage, search)
+    yield from iterate(forage, search)
+
+
+def _at_bottom_of_trend(forage: Forage, search: Search) -> Learners | None:
+    while forage.trend.tries:
+        if (model := forage.trend.fit(search.space, search.rng)) and model.unexplained > _RIPPLED:
+            learners = Learners.around(forage.record.position, 0.05, forage.smallest, search)
+            learners.rehearse(model, 3 * search.dimension + 10, search)
+            return Learners.around(learners.cloud.middle(), _TREND_WIDTH, forage.smallest, search)
+    return None
+
+
+def _found(forage: Forage, search: Search) -> Steps[None]:
     strain = forage.strain = _next_strain(forage, search)
     rng, dimension, left = search.rng, search.dimension, search.budget - search.used
     colonies = forage.accounts[strain].colonies
@@ -204,4 +228,3 @@ def _disperse(forage: Forage, search: Search) -> Steps[None]:
         size = forage.colony_size(forage.smallest * 2 ** (rng.random() ** 2))
         position, width = record if rng.random() < 0.3 else anywhere, _SCOUT_WIDTH / 20 ** rng.random()
         forage.learners = Learners.around(position, width, size, search)
-    yield from iterate(forage, search)

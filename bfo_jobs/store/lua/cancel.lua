@@ -5,4 +5,4 @@ if not is_final(get(args.ref, 'status').status) then
   set(args.ref, 'stop_reason', 'cancelled')
   finish(args.ref, 'cancelled')
 end
-return answer(view(args.ref, { 'request', 'best_x' }))
+return answer(view(args.ref, WHOLE))

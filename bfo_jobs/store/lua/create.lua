@@ -3,7 +3,7 @@
 local ref, kind = args.ref, kind_of(args.ref)
 local once = args.once and 'bfo:once:' .. args.owner .. ':' .. args.once
 
-if redis.call('EXISTS', key(ref)) == 1 then return answer(view(ref, { 'request', 'best_x' })) end
+if redis.call('EXISTS', key(ref)) == 1 then return answer(view(ref, WHOLE)) end
 local stored = once and redis.call('GET', once)
 if stored then
   local first = cmsgpack.unpack(stored)
@@ -35,7 +35,7 @@ if args.source then
   local carried = get(
     args.source, 'state', 'history', 'trail', 'suggester', 'seconds', 'evaluations', 'failures', 'best_rank',
     'best_value', 'best_violation', 'best_x', 'next_trial', 'trial_counts', 'known', 'added', 'reopened', 'proven_at',
-    'told_through', 'outputs_cut'
+    'told_through', 'outputs_cut', 'recommended', 'recommended_x'
   )
   for name, value in pairs(carried) do
     if value then set(ref, name, value) end
@@ -57,6 +57,6 @@ end
 if kind == 'experiment' then add_lanes(ref, 1) else make_ready(ref) end
 if once then
   set(ref, 'once', once)
-  redis.call('SET', once, cmsgpack.pack({ ref = ref, digest = args.digest, view = view(ref, { 'best_x' }) }))
+  redis.call('SET', once, cmsgpack.pack({ ref = ref, digest = args.digest, view = view(ref, POINTS) }))
 end
-return answer(view(ref, { 'request', 'best_x' }))
+return answer(view(ref, WHOLE))

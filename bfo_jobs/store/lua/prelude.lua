@@ -29,8 +29,10 @@ local VIEW = {
   'status', 'revision', 'phase', 'name', 'variant', 'seed', 'progress', 'budget', 'evaluations', 'failures',
   'best_value', 'best_violation', 'stop_reason', 'error', 'restarts', 'resumed_from', 'created_at', 'started_at',
   'finished_at', 'expires_at', 'delivery', 'total', 'completed', 'trial_counts', 'warnings', 'outputs_cut',
-  'trial_limit',
+  'trial_limit', 'recommended',
 }
+local POINTS = { 'best_x', 'recommended_x' }
+local WHOLE = { 'request', unpack(POINTS) }
 
 local stored_format, migrating = unpack(redis.call('MGET', 'bfo:format', 'bfo:migrating'))
 stored_format = tonumber(stored_format)

@@ -41,14 +41,13 @@ class Landscape(BaseModel):
 def _grid(plan: Plan, evaluate: Evaluator, ticks: int) -> dict[str, Any]:
     space = plan.space
     # Even steps along the unit cube's diagonal give each axis its scale, its whole numbers and its exact ends.
-    diagonal = space.points(np.linspace(0, 1, ticks)[:, None].repeat(len(space.free), axis=1))
+    diagonal = space.points(np.linspace(0, 1, ticks)[:, None].repeat(len(space.free), axis=1), all_active=True)
     x, y = (np.unique(column) for column in diagonal.T)
     points = np.column_stack([np.tile(x, len(y)), y.repeat(len(x))])
     values = evaluate(points, 0).reshape(len(y), len(x))
-    first, second = space.names or (0, 1)
     return {
-        "x": [point[first] for point in space.present(points[: len(x)])],
-        "y": [point[second] for point in space.present(points[:: len(x)])],
+        "x": [space.present_value(0, number) for number in x.tolist()],
+        "y": [space.present_value(1, number) for number in y.tolist()],
         "values": [[value if math.isfinite(value) else None for value in row] for row in values.tolist()],
         "feasible": (plan.violations(points) == 0).reshape(values.shape).tolist() if plan.constrained else None,
     }

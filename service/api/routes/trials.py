@@ -9,10 +9,9 @@ from fastapi import APIRouter, Path, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic import BeforeValidator
 
-from bfo_engine.planning.known import read_added
 from bfo_engine.problem.limits import Limits
 from bfo_engine.problem.schema import spelt
-from bfo_engine.run.trial import Trial, TrialStatus, given_trials
+from bfo_engine.run.trial import Trial, TrialStatus, added_trials
 from bfo_jobs.models.requests import JobRequest
 from bfo_jobs.models.trials import (
     AddedTrials,
@@ -128,7 +127,7 @@ async def add_trials(job_id: str, request: Request) -> Response:
     def read(body: object) -> list[Trial]:
         rows = AddRequest.parse(body).trials
         plan = JobRequest.parse(json.loads(record["request"])).plan(Limits.lifted())
-        return given_trials(plan, read_added(rows, plan.space, plan.constraint_count))
+        return added_trials(plan, rows)
 
     trials = await client.body(read)
     await client.records.add_trials(client.owner, ref, trials, float(record["sign"]), client.once)

@@ -2,34 +2,42 @@
 
 import { h } from "../dom.js";
 import { button } from "../parts/blocks.js";
-import { asNumber, checkField, nodesOf, numberField, readAll, selectField, textField } from "./fields.js";
+import { asJson, asNumber, checkField, nodesOf, numberField, readAll, selectField, textField } from "./fields.js";
 
-const TYPES = ["real", "integer", "categorical"].map((value) => ({ value }));
-const CHOICE = /\s*(?:"([^"]*)"\s*(?=,|$)|([^,]+))/g;
-const TRUTHS = new Map([
-  ["true", true],
-  ["false", false],
-]);
+const TYPES = ["real", "integer", "categorical", "ordinal", "boolean"].map((value) => ({ value }));
+const CHOICE = /\s*(?:"([^"]*)"\s*(?=,|$)|(\[(?:[^[\]]|\[[^\]]*\])*\])\s*(?=,|$)|([^,]+))/g;
+const WORDS = new Set(["true", "false", "null"]);
 
 function asChoices(text) {
-  const found = [...text.matchAll(CHOICE)].filter(([, quoted, bare]) => quoted !== undefined || bare.trim());
-  return found.map(([, quoted, bare]) => quoted ?? TRUTHS.get(bare.trim()) ?? asNumber(bare.trim()));
+  const found = [...text.matchAll(CHOICE)].filter(([, , , bare]) => bare?.trim() !== "");
+  const plain = (word) => (WORDS.has(word) ? asJson(word) : asNumber(word));
+  return found.map(([, quoted, list, bare]) => quoted ?? (list ? asJson(list) : plain(bare.trim())));
+}
+
+/** A part without `=` names a variable and lists no value, which the service then refuses with its reason. */
+function asConditions(text) {
+  const parts = text.match(/(?:"[^"]*"|[^;])+/g) ?? [];
+  const pairs = parts.filter((part) => part.trim()).map((part) => /^([^=]*)=*(.*)$/.exec(part).slice(1));
+  return Object.fromEntries(pairs.map(([name, values]) => [name.trim(), asChoices(values)]));
 }
 
 function variableRow(name, remove) {
-  const hint = 'With commas between. Quotes keep text as it is: `"1"`, `"a, b"`.';
+  const hint = 'With commas between, such as `8, null, [64, 32]`. Quotes keep text as it is: `"1"`, `"a, b"`.';
   const fields = {
     name: textField({ label: "Name", value: name }),
     type: selectField({ label: "Type", options: TYPES, value: "real" }),
     low: numberField({ label: "Low", value: 0 }),
     high: numberField({ label: "High", value: 10 }),
+    step: numberField({ label: "Step", placeholder: "any" }),
     log: checkField({ label: "Log scale" }),
     choices: textField({ label: "Choices", whole: true, hint, parse: asChoices }),
+    when: textField({ label: "Only when", whole: true, placeholder: "kernel = poly, rbf; cooled = true", parse: asConditions }),
   };
   function showType() {
-    const isCategorical = fields.type.chosen() === "categorical";
-    for (const field of [fields.low, fields.high, fields.log]) field.node.hidden = isCategorical;
-    fields.choices.node.hidden = !isCategorical;
+    const type = fields.type.chosen();
+    const isNumber = type === "real" || type === "integer";
+    for (const field of [fields.low, fields.high, fields.step, fields.log]) field.node.hidden = !isNumber;
+    fields.choices.node.hidden = isNumber || type === "boolean";
   }
   fields.type.control.addEventListener("input", showType);
   showType();

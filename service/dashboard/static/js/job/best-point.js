@@ -3,12 +3,13 @@
 import { h, refresh } from "../dom.js";
 import { count, counted, number } from "../format.js";
 import { card, copyButton, scroller } from "../parts/blocks.js";
-import { share, variablesOf } from "./variables.js";
+import { share, valueText, variablesOf } from "./variables.js";
 
 const MOST_ROWS = 100;
 const SEARCH_FROM = 12;
 
 function place(variable, value) {
+  if (value === undefined) return null;
   if (variable.choices) return h("span.hint", `of ${counted(variable.choices.length, "choice")}`);
   const dot = h("span", { style: { left: `${100 * share(variable, value)}%` } });
   return h("div.range", h("span", number(variable.low, 3)), h("span.track", dot), h("span", number(variable.high, 3)));
@@ -18,12 +19,12 @@ function row(variable, value) {
   return h(
     "tr",
     h("th", { scope: "row" }, variable.name),
-    h("td", String(value)),
+    h("td", valueText(value)),
     h("td.optional", place(variable, value)),
   );
 }
 
-export function bestPointCard(request) {
+export function bestPointCard(request, title = "Best point") {
   const variables = variablesOf(request);
   let point = null;
 
@@ -67,5 +68,5 @@ export function bestPointCard(request) {
   }
 
   const tools = [variables.length >= SEARCH_FROM && h("span.picker", search), copy];
-  return { node: card({ title: "Best point", tools, flush: true }, table, footer), update };
+  return { node: card({ title, tools, flush: true }, table, footer), update };
 }

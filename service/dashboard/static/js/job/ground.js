@@ -4,7 +4,7 @@ import { number } from "../format.js";
 import { axis, mapColours, plain } from "../plots/chart.js";
 import { scaled } from "../plots/scale.js";
 import { colour } from "../theme.js";
-import { coordinate, extent } from "./variables.js";
+import { coordinate, extent, valueText } from "./variables.js";
 
 // Fixed, so that the canvas with the bacteria can lie exactly over the plot.
 export const MARGIN = { l: 64, r: 8, t: 6, b: 42 };
@@ -19,7 +19,7 @@ function axisOf(variable) {
   if (variable.choices) {
     const stride = Math.ceil(variable.choices.length / MOST_LABELS);
     own.tickvals = [...variable.choices.keys()].filter((index) => index % stride === 0);
-    own.ticktext = own.tickvals.map((index) => plain(variable.choices[index], 7));
+    own.ticktext = own.tickvals.map((index) => plain(valueText(variable.choices[index]), 7));
   } else if (variable.type === "integer" && !variable.log && variable.high - variable.low < MOST_LABELS) {
     own.dtick = 1;
   }
@@ -39,11 +39,11 @@ function standings(values, direction) {
 /** What Plotly needs of a landscape, whatever the theme. */
 export function surfaceOf({ x, y, values, feasible }, [across, up], direction) {
   const label = (variable, value) =>
-    `${plain(variable.name, 30)} = ${variable.choices ? plain(value, 30) : number(value, 4)}`;
+    `${plain(variable.name, 30)} = ${variable.choices ? plain(valueText(value), 30) : number(value, 4)}`;
   const [columns, rows] = [x.map((value) => label(across, value)), y.map((value) => label(up, value))];
   const verdict = (value, i, j) =>
     (value === null ? "no finite value" : number(value)) + (feasible?.[j][i] === false ? ", infeasible" : "");
-  const isSmooth = [across, up].every((variable) => variable.type === "real" && variable.low < variable.high);
+  const isSmooth = [across, up].every((variable) => variable.type === "real" && !variable.step && variable.low < variable.high);
   return {
     type: isSmooth ? "contour" : "heatmap",
     x: x.length > 1 ? x.map((value) => coordinate(across, value)) : extent(across),

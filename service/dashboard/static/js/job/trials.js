@@ -5,13 +5,13 @@ import { h, prose, refresh } from "../dom.js";
 import { NOTHING, count, number, shortened, words } from "../format.js";
 import { action, alertArea, button, card, scroller, status } from "../parts/blocks.js";
 import { picker, segments } from "../parts/choices.js";
-import { variablesOf } from "./variables.js";
+import { valueText, variablesOf } from "./variables.js";
 
 const PAGE_SIZE = 20;
 const MOST_VARIABLES = 12;
 const STATUSES = ["succeeded", "failed", "stopped", "running", "waiting"];
 
-const shown = (value) => (typeof value === "number" ? number(value) : shortened(String(value), 40));
+const shown = (value) => (typeof value === "number" ? number(value) : shortened(valueText(value), 40));
 
 function remarks({ error, outputs, origin, feasible, violation }) {
   return [

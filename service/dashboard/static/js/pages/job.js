@@ -21,7 +21,7 @@ const ENDINGS = {
 };
 
 function figures(job, { direction, stop }) {
-  const { best, failed_evaluations: failed } = job;
+  const { best, recommended: advice, failed_evaluations: failed } = job;
   const standing =
     best?.feasible === false
       ? `infeasible by ${number(best.violation, 3)}`
@@ -29,7 +29,9 @@ function figures(job, { direction, stop }) {
   const budget = [stop.max_evaluations && `of ${count(stop.max_evaluations)}`, failed > 0 && `${count(failed)} failed`];
   const waiting = { queued: "waiting to start", running: "running", failed: "it failed" }[job.status];
   return [
-    ["Best value", best ? number(best.value, 7) : NOTHING, best ? standing : "no finite value so far"],
+    advice
+      ? ["Recommended", number(advice.value, 4), `± ${number(advice.standard_error, 2)}; luckiest ${number(best.value, 4)}`]
+      : ["Best value", best ? number(best.value, 7) : NOTHING, best ? standing : "no finite value so far"],
     ["Evaluations", count(job.evaluations), budget.filter(Boolean).join(", ")],
     ["Progress", percent(job.status === "succeeded" ? 1 : job.progress), waiting ?? ENDINGS[job.stop_reason]],
     timeFigure(job),
@@ -73,6 +75,7 @@ export async function jobPage(page) {
   const colony = request.dimension === 2 ? colonyCard(page, path, request) : null;
   const history = historyCards(page, path, Boolean(colony));
   const point = bestPointCard(request);
+  const advice = bestPointCard(request, "Recommended point");
   const trials = trialsCard(page, path, request);
   const listTrials = paced(1, signal, trials.load);
   const drawHistory = paced(0.5, signal, history.load);
@@ -83,6 +86,8 @@ export async function jobPage(page) {
     head.update(job);
     resumer.hidden = !canResume(job);
     point.update(job.best);
+    advice.update(job.recommended);
+    advice.node.hidden = !job.recommended;
     trials.showCounts(job);
     if (Object.values(job.trial_counts).some(Boolean)) listTrials().catch(page.fail);
     drawHistory().catch(page.fail);
@@ -93,7 +98,7 @@ export async function jobPage(page) {
     head.nodes,
     h("div.halves", colony ? [h("div.stack", history.nodes), colony.node] : history.nodes),
     trials.node,
-    h("div.halves", point.node, settingsCard(job)),
+    h("div.halves", h("div.stack", advice.node, point.node), settingsCard(job)),
   );
   update(job);
   if (!isFinal(job)) await follow(path, signal, update);

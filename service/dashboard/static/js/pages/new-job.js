@@ -8,9 +8,10 @@ import { spaceField } from "../form/space.js";
 import { card, folded, heading } from "../parts/blocks.js";
 
 function plainFields(schemas) {
-  const { name, seed, direction, constraint_tolerance, keep_trials } = schemas.JobRequest.properties;
+  const simple = ["name", "seed", "direction", "noisy", "constraint_tolerance", "evaluate_infeasible", "keep_trials"];
+  const properties = Object.fromEntries(simple.map((name) => [name, schemas.JobRequest.properties[name]]));
   return {
-    ...schemaFields({ properties: { name, seed, direction, constraint_tolerance, keep_trials } }, ""),
+    ...schemaFields({ properties }, ""),
     constraints: textField({
       label: "Constraints",
       pointer: "/constraints",
@@ -55,7 +56,7 @@ export async function newJobPage(page) {
   const algorithm = algorithmField(variants);
   const plain = plainFields(schemas);
   const { name, seed, direction, constraints, constraint_tolerance, initial_points, stop, webhook } = plain;
-  const { known_results, keep_trials } = plain;
+  const { known_results, keep_trials, noisy, evaluate_infeasible } = plain;
 
   const suitSpace = () => space.suit(objective.benchmark());
   objective.node.addEventListener("input", suitSpace);
@@ -63,11 +64,11 @@ export async function newJobPage(page) {
 
   const limits = folded(
     "Constraints and initial points",
-    group({ constraints, constraint_tolerance, initial_points }).node,
+    group({ constraints, constraint_tolerance, evaluate_infeasible, initial_points }).node,
   );
   const trials = folded("Known results and trials", group({ known_results, keep_trials }).node);
   const cards = [
-    card({ title: "Objective" }, objective.node, group({ direction, name }, "pairs").node),
+    card({ title: "Objective" }, objective.node, group({ direction, name, noisy }, "pairs").node),
     card({ title: "Variables" }, space.node, limits, trials),
     card({ title: "Algorithm" }, algorithm.node),
     card({ title: "When to stop" }, stop.node, folded("Seed and webhook", group({ seed }).node, webhook.node)),

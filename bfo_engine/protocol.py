@@ -72,7 +72,7 @@ class Search:
     # What the latest batch would have cost with no constraints. Empty if there are none, or no real variable.
     values: Floats = field(default_factory=lambda: np.empty(0))
     swim: Swim | None = None  # set by `chemotaxis.swim`, and cleared by the driver after one batch
-    repeating: bool = False  # set for one batch too: it has a point that was evaluated before, and wants a new cost
+    repeating: bool = False  # set for one batch too: its last point was evaluated before, and needs a new cost
     found_noise: bool = False  # set by a variant that has seen one point give two costs
 
 

@@ -38,7 +38,7 @@ class Program:
         self._rows = max(2, (_BLOCK_NUMBERS + _BLOCK_NUMBERS_A_STEP * len(self._steps)) // most_held)
 
     def __call__(self, points: Floats) -> Floats:
-        return self.table(points).reshape(len(points))
+        return self.table(points).reshape(len(points)).copy()
 
     def table(self, points: Floats) -> Floats:
         """A row for each point, of a result that is a vector."""

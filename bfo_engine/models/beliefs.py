@@ -50,7 +50,7 @@ def _constraint_warps(reported: Floats) -> list[Warp]:
 
 
 def _fit_warped(
-    inputs: Inputs, warps: list[Warp], start: Floats | None, noisy: bool
+    inputs: Inputs, warps: list[Warp], start: Floats | None, noisy: bool, refit: bool = True
 ) -> tuple[GaussianProcess, Integers, float]:
     """With the likeliest warp of each output. Also gives those, and the loss by which fits are compared."""
     prior = Prior.of(int(inputs.groups[-1]) + 1, noisy=noisy)
@@ -64,17 +64,19 @@ def _fit_warped(
         surprises.append(process.surprise)
     chosen, columns = np.argmin(surprises - stretches, axis=0), np.arange(stretches.shape[1])
     outputs = np.array([each for each, _ in warps])[chosen, :, columns].T
-    steps = _FIRST_STEPS if start is None else _LATER_STEPS
-    process = fit(inputs, outputs, prior, process.hyperparameters, steps)
+    if refit or start is None:
+        process = fit(inputs, outputs, prior, process.hyperparameters, _FIRST_STEPS if start is None else _LATER_STEPS)
+    else:
+        process.explain(outputs)
     loss = (process.surprise - stretches[chosen, columns]).mean() + prior.penalty(process.hyperparameters)[0]
     return process, chosen, float(loss)
 
 
-def _fit_value(inputs: Inputs, warps: list[Warp], fits: Fits, noisy: bool) -> tuple[GaussianProcess, int]:
+def _fit_value(inputs: Inputs, warps: list[Warp], fits: Fits, noisy: bool, refit: bool) -> tuple[GaussianProcess, int]:
     """A fit favours the warp that it was made for. So now and then the other kind gets one too, and may take over."""
-    process, (warp,), loss = _fit_warped(inputs, warps, fits.value, noisy)
-    fits.count += 1
-    if fits.rival is None or fits.count % _RIVAL_TURN == 0:
+    process, (warp,), loss = _fit_warped(inputs, warps, fits.value, noisy, refit)
+    fits.count += refit
+    if fits.rival is None or (refit and fits.count % _RIVAL_TURN == 0):
         rival, (other,), rival_loss = _fit_warped(inputs, warps[:1] if warp else warps[1:], fits.rival, noisy)
         if rival_loss < loss:
             process, rival, warp = rival, process, 0 if warp else other + 1
@@ -84,23 +86,28 @@ def _fit_value(inputs: Inputs, warps: list[Warp], fits: Fits, noisy: bool) -> tu
 
 
 class Beliefs:
-    """Fitted to `evidence`, which lies at `positions`. At least one of its rows has succeeded."""
+    """Fitted to `evidence`, which lies at `positions`. At least one of its rows has succeeded.
 
-    def __init__(self, evidence: Evidence, positions: Floats, frame: Frame, fits: Fits, *, noisy: bool) -> None:
+    Unless it is to `refit`, it keeps the hyperparameters of `fits`.
+    """
+
+    def __init__(
+        self, evidence: Evidence, positions: Floats, frame: Frame, fits: Fits, *, noisy: bool, refit: bool
+    ) -> None:
         self.evidence, self.frame = evidence, frame
         good = evidence.succeeded
         inputs = frame.inputs(positions[good])
         self._scale = _ValueScale(evidence.values[good])
         warps = self._scale.warps()
-        self._value, self._warp = _fit_value(inputs, warps, fits, noisy)
+        self._value, self._warp = _fit_value(inputs, warps, fits, noisy, refit)
         self._constraints = self._failures = None
         if evidence.reported.size:
             softened = _constraint_warps(evidence.reported[good])
-            self._constraints = _fit_warped(inputs, softened, fits.constraints, noisy)[0]
+            self._constraints = _fit_warped(inputs, softened, fits.constraints, noisy, refit)[0]
             fits.constraints = self._constraints.hyperparameters
         if not good.all():
             signs = np.where(good, -1.0, 1.0)[:, None]
-            self._failures = _fit_warped(frame.inputs(positions), [(signs, 0 * signs)], fits.failures, True)[0]
+            self._failures = _fit_warped(frame.inputs(positions), [(signs, 0 * signs)], fits.failures, True, refit)[0]
             fits.failures = self._failures.hyperparameters
         warped = warps[self._warp][0][:, 0]
         self.noise_share = float(self._value.noise[0] / (np.quantile(warped, 0.25) - warped.min() or np.inf))

@@ -12,6 +12,7 @@ MODELS = WHOLE, NEARBY, TURNED = range(
 )  # of the whole space; of the best point's surroundings; and turned along their valley
 DEFAULT_BATCH = 4  # the result must not depend on the slots, and one point at a time would idle all but one
 
+_ALWAYS_FITTED, _MOST_UNFITTED = 27, 25
 _LEAST_SHARE = 0.1
 _LEAST_REACH, _MOST_REACH = 0.03, 1.5
 _MEMORY = 0.25
@@ -33,6 +34,14 @@ class Fits:
     failures: Floats | None = None
     hessian: Floats | None = None  # of the real variables, for a model that is turned
     count: int = 0
+    seen: int = 0  # the results that there were at the last one
+
+    def due(self, modelled: int, seen: int) -> bool:
+        """The more points are `modelled`, the dearer a fit is, and the less one more result changes it."""
+        if self.value is not None and abs(seen - self.seen) < min((modelled / _ALWAYS_FITTED) ** 2, _MOST_UNFITTED):
+            return False
+        self.seen = seen
+        return True
 
 
 @dataclass

@@ -33,9 +33,10 @@ class View:
 
 
 def of_whole(evidence: Evidence, ground: Ground, fits: Fits, *, noisy: bool) -> View:
+    refit = fits.due(min(len(evidence), MOST_MODELLED), len(evidence))
     evidence = evidence.aged(MOST_MODELLED) if noisy else evidence.thinned(MOST_MODELLED)
     positions = ground.positions(evidence.points)
-    beliefs = Beliefs(evidence, positions, Frame.whole(ground.space, positions), fits, noisy=noisy)
+    beliefs = Beliefs(evidence, positions, Frame.whole(ground.space, positions), fits, noisy=noisy, refit=refit)
     leaders = np.where(evidence.feasible, beliefs.smoothed, evidence.costs).argsort(kind="stable")[:_LEADERS]
     return View(beliefs, positions[leaders], local=False)
 
@@ -87,7 +88,9 @@ def of_surroundings(
     reach = np.abs(offsets[rows]).max(axis=0)
     least = np.where(space.discrete, 1 / np.maximum(space.levels, 1), 1e-3 * reach.max(initial=0) + 1e-9)[numeric]
     frame = Frame(space, positions[rows], best[numeric], 2 * np.maximum(reach, least), axes)
-    beliefs = Beliefs(evidence[rows], positions[rows], frame, fits, noisy=noisy)
+    beliefs = Beliefs(
+        evidence[rows], positions[rows], frame, fits, noisy=noisy, refit=fits.due(len(rows), len(evidence))
+    )
     if turned:
         fits.hessian = _hessian(beliefs, best, real)
     return View(beliefs, best[None], local=True)

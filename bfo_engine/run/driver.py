@@ -343,8 +343,8 @@ class Run:
             best = stepper.points[0] if self.best_rank is None else self._ledger.best_x
             self._batch = self._memory.worth_evaluating(stepper.points, best, self.evaluations)
         elif self._recall:
-            repeating = stepper.search.repeating or bool(self._modelling.noisy)
-            self._batch = self._recall.worth_evaluating(stepper.points, self.evaluations, repeating=repeating)
+            facts = {"noisy": bool(self._modelling.noisy), "repeating": stepper.search.repeating}
+            self._batch = self._recall.worth_evaluating(stepper.points, self.evaluations, **facts)
 
     def _start_variant(self) -> Stepper:
         stepper = self._stepper = self._new_stepper()

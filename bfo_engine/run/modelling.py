@@ -21,13 +21,13 @@ from bfo_engine.planning.plan import Plan
 from bfo_engine.problem.space import UserPoint
 from bfo_engine.protocol import Colony
 from bfo_engine.run.packing import flatten, rebuild
+from bfo_engine.variants.adaptive.habitat import MOST_SHOWN, smallest_colony
 
 _MOST_KNOWN = 300  # that the opening learns from
 _MOST_UNDER_NOISE, _MOST_COORDINATES = 4000, 200_000
 _REVIEW_GROWTH = 0.15  # of the evaluations, before the recommended point is chosen again
 _CONFIRMED_SHARE, _FEWEST_CONFIRMATIONS, _MOST_CONFIRMATIONS = 0.1, 3, 50
 _PROBED_SHARE, _MOST_PROBES = 0.25, 200  # of the evaluations between two reviews
-_SHOWN = 8
 
 _log = logging.getLogger("bfo_engine")
 
@@ -206,10 +206,11 @@ class Modelling:
 
     def colony(self, used: int) -> Colony | None:
         """The opening's latest points, to be shown as a colony is. Each takes the place of the oldest."""
-        if self._state.turns is None or not len(latest := self._evidence()[-_SHOWN:]):
+        shown = min(smallest_colony(len(self._plan.space.free), self._population or 0), MOST_SHOWN)
+        if self._state.turns is None or not len(latest := self._evidence()[-shown:]):
             return None
-        ages = (used - 1 - np.arange(_SHOWN)) % _SHOWN
+        ages = (used - 1 - np.arange(shown)) % shown
         latest = latest[len(latest) - 1 - ages % len(latest)]
         colony = Colony.of(self._plan.space.positions(latest.points), latest.costs)
-        colony.dispersals += np.maximum(used - 1 - ages, 0) // _SHOWN
+        colony.dispersals += np.maximum(used - 1 - ages, 0) // shown
         return colony

@@ -12,6 +12,7 @@ from bfo_engine.planning.plan import Plan
 from bfo_engine.run.ledger import Ledger
 
 _IDLE_BATCHES = 10
+_MOST_REPEATS = 2
 _SAME_PLACE = 1e-11  # of a range: repairs that end at one corner differ by rounding
 _MOST_RECENT, _MOST_RECENT_COORDINATES = 5000, 100_000
 
@@ -31,6 +32,7 @@ class Recall:
         self.listed = costs_of(plan, plan.known.points, *plan.known_arrays)
         self._added: dict[bytes, list[float]] = {}
         self._recent: dict[bytes, list[float]] = {}
+        self._repeats = 0
         self._recalled: Floats | None = None  # the costs of the variant's present batch; NaN where they are not known
         self._sources: Integers | None = None  # for each of those, its row among the points that are evaluated
         self._idle = 0
@@ -61,13 +63,15 @@ class Recall:
     def unknown(self, points: Floats, *, recent: bool = False) -> Floats:
         return points[np.isnan(self.lookup(points, recent=recent)[:, 0])]
 
-    def worth_evaluating(self, points: Floats, used: int, *, repeating: bool) -> Floats:
+    def worth_evaluating(self, points: Floats, used: int, *, noisy: bool, repeating: bool) -> Floats:
         """The unknown ones of a batch. When the variant has long asked for none, random ones, or the run would hang.
 
-        A variant that is `repeating` wants new values for points that it has had.
+        A variant that is `repeating` has had the last one, and wants a new value to see whether there is noise.
         """
-        merging = self._plan.merges_points and not repeating
+        merging = self._plan.merges_points and not noisy
         self._recalled = self.lookup(points, recent=merging)
+        if merging and repeating and self._repeats < _MOST_REPEATS:
+            self._recalled[-1], self._repeats = self.lookup(points[-1:])[0], self._repeats + 1
         fresh = points[np.isnan(self._recalled[:, 0])]
         fresh, self._sources = self._each_once(fresh) if merging else (fresh, None)
         self._idle = 0 if len(fresh) else self._idle + 1
@@ -95,12 +99,15 @@ class Recall:
         return points[np.unique(sources, return_index=True)[1]], sources
 
     def save(self) -> dict[str, Any]:
-        batch = {"recalled": self._recalled, "sources": self._sources, "idle": self._idle}
-        return batch | {"added": _as_arrays(self._added), "recent": _as_arrays(self._recent)}
+        batch = {"recalled": self._recalled, "sources": self._sources, "idle": self._idle, "repeats": self._repeats}
+        points, costs = _as_arrays(self._added)
+        return batch | {"points": points, "costs": costs, "recent": _as_arrays(self._recent)}
 
     def restore(self, saved: dict[str, Any]) -> None:
-        self._added, self._recent = _from_arrays(*saved["added"]), _from_arrays(*saved["recent"])
-        self._recalled, self._sources, self._idle = saved["recalled"], saved["sources"], saved["idle"]
+        self._added = _from_arrays(saved["points"].reshape(-1, len(self._plan.space.low)), saved["costs"])
+        self._recent = _from_arrays(*saved["recent"]) if "recent" in saved else {}
+        self._recalled, self._sources, self._idle = saved["recalled"], saved.get("sources"), saved["idle"]
+        self._repeats = saved.get("repeats", 0)
 
 
 def _as_arrays(costs: dict[bytes, list[float]]) -> tuple[Floats, Floats]:

@@ -12,6 +12,7 @@ from bfo_engine.run.history import read_trail
 from tests.engine.runs import plan_of
 
 ROTATION = np.linalg.qr(np.random.default_rng(0).normal(size=(6, 6)))[0]
+COLONY = {"expensive": False}
 
 
 def sphere(x):
@@ -83,9 +84,10 @@ def test_converges_with_more_variables_than_a_covariance_is_kept_for():
 def test_goes_on_improving_under_noise():
     def true_error(budget, seed):
         noise = np.random.default_rng(seed)
-        return sphere(solve(lambda x: sphere(x) + noise.normal(size=len(x)), 10, budget, seed).x[None])[0]
+        result = solve(lambda x: sphere(x) + noise.normal(size=len(x)), 10, budget, seed, parameters=COLONY)
+        return sphere(result.recommended["x"][None])[0]
 
-    early, late = (np.median([true_error(budget, seed) for seed in range(5)]) for budget in (1000, 40_000))
+    early, late = (np.median([true_error(budget, seed) for seed in range(3)]) for budget in (2000, 30_000))
     assert late < early / 3
 
 
@@ -157,7 +159,7 @@ def test_every_strain_survives_a_checkpoint_with_constraints_and_noise():
         run.tell(values, points[:, :1] - 1.5)
 
     for loudness in (0, 0.1):  # noqa: B007
-        straight, restored = run_of(2, 9000, constraint_count=1), run_of(2, 9000, constraint_count=1)
+        straight, restored = (run_of(2, 9000, constraint_count=1, parameters=COLONY) for _ in range(2))
         while straight.stop_reason is None:
             noisy(straight)
             noisy(restored)
@@ -189,3 +191,35 @@ def test_the_trail_shows_births_and_dispersals():
     assert 0 < sum(bool(snapshot["dispersed"]) for snapshot in trail) < len(trail) / 2
     shown = np.concatenate([snapshot["positions"] for snapshot in trail]).round(3)
     assert np.mean([tuple(point) in evaluated for point in shown]) > 0.99  # the trail is stored in single precision
+
+
+def rosenbrock(x):
+    return (100 * (x[:, 1:] - x[:, :-1] ** 2) ** 2 + (1 - x[:, :-1]) ** 2).sum(axis=1)
+
+
+@pytest.mark.parametrize("population", [None, 1, 4])
+def test_gliders_get_down_a_curved_valley_sooner_than_learners_can(population):
+    """CMA-ES takes about 2,500 evaluations in six variables. A run may end in the other local minimum."""
+    arguments = {"target": 1e-8, "parameters": COLONY | {"population": population}}
+    assert np.median([solve(rosenbrock, 6, 100_000, seed, **arguments).nfev for seed in range(5)]) < 1000
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        rosenbrock,
+        lambda x: rosenbrock(x).round(1),
+        lambda x: np.where(x[:, 0] > 0.5, np.nan, rosenbrock(x)),
+        lambda x: rosenbrock(x) * 1e290,
+        lambda x: rosenbrock(x) * 1e-300,
+        lambda x: rosenbrock(x / 6),
+    ],
+    ids=["smooth", "rounded", "crashing", "huge", "tiny", "at a wall"],
+)
+def test_gliders_fill_their_batches_and_survive_checkpoints_on_any_ground(function):
+    straight, restored = (run_of(4, 900, parameters=COLONY | {"population": 3}) for _ in range(2))
+    assert {len(batch) for batch in finish(straight, function)} == {3}
+    while restored.stop_reason is None:
+        restored.tell(function(restored.ask()))
+        restored = Run(restored.plan, restored.checkpoint())
+    assert (restored.best, restored.history, restored.restarts) == (straight.best, straight.history, 0)

@@ -40,7 +40,8 @@ def test_a_target_stops_the_run_with_the_batch_that_reaches_it(direction, sign):
 
 
 def test_an_infeasible_point_does_not_reach_the_target():
-    assert minimize(bowl, BOX, target=100, constraints=["x[0] >= 9"], max_evaluations=200).nfev == 200
+    impossible = {"constraints": ["x[0] >= 9"], "evaluate_infeasible": True}
+    assert minimize(bowl, BOX, target=100, **impossible, max_evaluations=200).nfev == 200
 
 
 def test_a_stall_counts_from_the_last_improvement():

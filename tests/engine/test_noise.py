@@ -39,7 +39,7 @@ def test_every_variant_recommends_a_point_when_it_is_told_of_noise(variant):
     result = minimize(noisy_bowl(1), BOX, variant=variant, max_evaluations=700, noisy=True, seed=1)
     advice = result.recommended
     assert result.nfev == 700
-    assert bowl(advice["x"]) < bowl(result.x)
+    assert bowl(advice["x"]) < 0.1
     assert abs(advice["value"] - bowl(advice["x"])) < 3.5 * advice["standard_error"]
 
 

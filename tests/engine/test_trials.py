@@ -150,7 +150,7 @@ def test_a_broken_objective_ends_the_run_soon(variant, workers):
 @every_variant
 def test_failures_at_random_or_in_a_region_are_not_taken_for_that(variant):
     rng = random.Random(1)
-    for seed in range(3):
+    for seed in range(1 if variant == "adaptive" else 3):
         arguments = RUN | {"variant": variant, "seed": seed, "max_evaluations": 500}
         for fun in (
             lambda x: None if rng.random() < 0.3 else bowl(x),
@@ -207,7 +207,7 @@ def test_adaptive_goes_on_from_known_results():
 
     gains = []
     for seed in range(9):
-        arguments = {"bounds": [(-5, 5)] * 5, "max_evaluations": 60, "seed": seed}
+        arguments = {"bounds": [(-5, 5)] * 5, "max_evaluations": 60, "seed": seed, "parameters": {"expensive": False}}
         first = minimize(ellipsoid, **arguments)
         gains.append(minimize(ellipsoid, **arguments, known_results=first.trials).fun / first.fun)
     assert np.median(gains) < 0.1

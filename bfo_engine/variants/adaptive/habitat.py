@@ -70,12 +70,15 @@ class Habitat(Colony):
         unit = self.hint or 1
         return max(self.smallest, unit * round(size / unit))
 
+    def whole_batches(self, count: int) -> int:
+        return -(-count // self.hint) * self.hint if self.hint else count
+
     def evaluate(self, positions: Floats, search: Search, *, repeating: bool = False) -> Steps[tuple[Floats, Floats]]:
         """The costs of `positions`, and their `Search.values`."""
         if 0 < self.hint < len(positions):
             parts = []
             for first in range(0, len(positions), self.hint):
-                search.repeating = repeating
+                search.repeating = repeating and first + self.hint >= len(positions)
                 parts.append(((yield positions[first : first + self.hint]), search.values))
             costs, values = map(np.concatenate, zip(*parts, strict=True))
         else:

@@ -3,6 +3,7 @@
 | strain    | its colonies                                                     | good for                            |
 |-----------|------------------------------------------------------------------|-------------------------------------|
 | scouts    | a few learners; the first colony is one                          | one basin; basins in no order       |
+| gliders   | one descent by the slope, while the first colony rests           | a smooth, curved valley             |
 | swarms    | many learners, twice as many each time                           | local optima along a broad trend    |
 | followers | twice as long-lived each time                                    | loose coupling; constraints         |
 | sweepers  | one pass over the axes, through a new record                     | variables that hardly interact      |
@@ -16,9 +17,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bfo_engine.compiled import Floats
-from bfo_engine.problem.ranking import FAILED
+from bfo_engine.problem.ranking import FAILED, INFEASIBLE
 from bfo_engine.protocol import Search, Steps
-from bfo_engine.variants.adaptive import cma_es, l_shade, line_search
+from bfo_engine.variants.adaptive import bfgs, cma_es, l_shade, line_search
 from bfo_engine.variants.adaptive.accounts import (
     FOLLOWERS,
     SCOUTS,
@@ -29,11 +30,12 @@ from bfo_engine.variants.adaptive.accounts import (
     Account,
     most_owed,
 )
+from bfo_engine.variants.adaptive.bfgs import Gliders
 from bfo_engine.variants.adaptive.cma_es import Learners
 from bfo_engine.variants.adaptive.habitat import ELSEWHERE, MOST_SHOWN, Find, Habitat, smallest_colony
 from bfo_engine.variants.adaptive.l_shade import Followers
 from bfo_engine.variants.adaptive.line_search import Sweepers
-from bfo_engine.variants.adaptive.surrogate import richest_size
+from bfo_engine.variants.adaptive.surrogate import points_for_a_verdict, richest_size
 
 _SCOUT_WIDTH, _WIDE = 0.2, 0.25  # of the range
 _LEAST_FOR_A_LARGE_COLONY = 200  # evaluations left, for each variable
@@ -41,13 +43,15 @@ _VETERANS_SHARE = 0.6
 _FRUITLESS_SWEEPS_SHARE = 0.02
 _RIPPLED = 0.1  # the share of the variance that a trend leaves to local optima, at least
 _TREND_WIDTH = 0.01
+_WIDTH_AFTER_OPENING = 0.1
+_GRADED_GENERATIONS, _TRUSTED = 6, 0.6
 _MOST_DOUBLINGS = 12
 _MOST_VERDICT_ROUNDS = 20
 
 
 @dataclass
 class Forage(Habitat):
-    """At most one of `learners`, `followers` and `sweepers` is alive."""
+    """At most one of `learners`, `followers` and `sweepers` is alive. Learners rest while there are `gliders`."""
 
     accounts: list[Account] = field(default_factory=lambda: [Account() for _ in STRAINS])
     strain: int = SCOUTS
@@ -55,6 +59,9 @@ class Forage(Habitat):
     followers: Followers | None = None
     sweepers: Sweepers | None = None
     veterans: Learners | None = None
+    gliders: Gliders | None = None
+    trusts: list[float] | None = None  # of the first colony in its model, until the gliders' turn is decided
+    verdict_due: int = 0
     constrained: bool = False
     refining: bool = False  # learners are about to take over from `find`
     on_trend: bool = False  # the present colony was founded at the bottom of the swarms' trend
@@ -80,11 +87,15 @@ def start(hint: int, search: Search) -> Steps[Forage]:
     if coefficients := richest_size(forage.asked, search):
         forage.learners.guide.remember(positions, costs, coefficients)
         forage.learners.guide.remember(search.known_positions[::-1], search.known_costs[::-1], coefficients)
+    forage.trusts, forage.verdict_due = [], points_for_a_verdict(search)
     return forage
 
 
 def _start_from_known(hint: int, size: int, search: Search) -> Forage:
-    """Known results stand in for the first generation. The colony is as wide as the best of them lie apart."""
+    """Known results stand in for the first generation. The colony is as wide as the best of them lie apart.
+
+    An opening ends narrow. If gliders can finish its descent, the colony looks around for a better basin.
+    """
     positions, costs = search.known_positions, search.known_costs
     shown = slice(min(size, MOST_SHOWN))
     find, nothing = Find(positions[0].copy(), float(costs[0])), Find(positions[0].copy())
@@ -94,6 +105,9 @@ def _start_from_known(hint: int, size: int, search: Search) -> Forage:
     forage.constrained, forage.noisy = search.constrained, bool(search.noisy)
     apart = (positions[1:size] - positions[0])[:, ~search.space.categorical]
     width = float(np.median(np.sqrt((apart**2).mean(axis=1)))) if apart.size else 0.0
+    if search.expensive and bfgs.can_glide(forage, search):
+        width = max(width, _WIDTH_AFTER_OPENING)
+    forage.trusts, forage.verdict_due = [], 0 if search.expensive else points_for_a_verdict(search) - len(costs)
     forage.learners = Learners.around(find.position, min(width or _SCOUT_WIDTH, _SCOUT_WIDTH), size, search)
     if coefficients := richest_size(forage.asked, search):
         forage.learners.guide.remember(positions[::-1], costs[::-1], coefficients)
@@ -105,7 +119,7 @@ def adopt(forage: Forage, position: Floats, cost: float) -> None:
     if cost < min(forage.find.cost, forage.record.cost):
         if forage.learners or forage.followers or forage.sweepers:
             forage.accounts[forage.strain].enter(forage.spent, forage.find.cost)
-        forage.learners = forage.followers = forage.sweepers = None
+        forage.learners = forage.followers = forage.sweepers = forage.gliders = None
         forage.strain, forage.find, forage.spent, forage.refining = SCOUTS, Find(position, cost), 0, True
         forage.on_trend = False
     elif forage.learners:
@@ -116,8 +130,13 @@ def iterate(forage: Forage, search: Search) -> Steps[None]:
     ended = False
     if forage.refining:
         forage.learners, forage.refining = (yield from cma_es.settle_near(forage, search)), False
+    elif forage.gliders:
+        if (yield from bfgs.step(forage.gliders, forage, search)):
+            forage.gliders = None
     elif forage.learners:
         ended = yield from cma_es.step(forage.learners, forage, search)
+        if forage.trusts is not None:
+            _consider_gliders(forage, [*forage.trusts, forage.learners.guide.trust], ended, search)
     elif forage.followers:
         if ended := (yield from l_shade.step(forage.followers, forage, search)):
             forage.followers, forage.refining = None, forage.find.cost < forage.record.cost
@@ -129,6 +148,16 @@ def iterate(forage: Forage, search: Search) -> Steps[None]:
         yield from _disperse(forage, search)
     if ended and not forage.refining:
         yield from _close(forage, search)
+
+
+def _consider_gliders(forage: Forage, trusts: list[float], ended: bool, search: Search) -> None:
+    """They get their turn unless a quadratic foretells the ground, as it does in a straight valley, rippled or not."""
+    forage.trusts = None if ended else trusts[-_GRADED_GENERATIONS:]
+    if forage.trusts and len(trusts) > _GRADED_GENERATIONS and forage.asked >= forage.verdict_due:
+        is_trusted = sum(forage.trusts) > _TRUSTED * _GRADED_GENERATIONS
+        forage.trusts = None
+        if not is_trusted and forage.find.cost < INFEASIBLE and bfgs.can_glide(forage, search):
+            forage.gliders = Gliders.at(forage.find.position, forage.find.cost, search)
 
 
 def _verdict(forage: Forage, search: Search) -> Steps[Find]:

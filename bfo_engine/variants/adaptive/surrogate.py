@@ -43,6 +43,11 @@ def _capacity(size: int) -> int:
     return int(_POINTS_A_COEFFICIENT * size) + 10
 
 
+def points_for_a_verdict(search: Search) -> int:
+    """After so many, the richest model has shown whether it pays."""
+    return _capacity(richest_size(0, search)) + 10 * search.dimension * (not richest_size(0, search))
+
+
 def _agreement(model: Quadratic, positions: Floats, costs: Floats) -> float:
     """Kendall's rank correlation; but 0 at constraints and failures, of which the model knows nothing."""
     if costs.max() >= INFEASIBLE:

@@ -13,7 +13,7 @@ from bfo_engine.problem.space import Space
 from bfo_engine.variants.adaptive import quadratic
 from bfo_engine.variants.adaptive.quadratic import Quadratic
 
-_MOST_COEFFICIENTS, _MOST_NUMBERS = 250, 100_000
+_MOST_COEFFICIENTS, _MOST_NUMBERS = 250, 40_000
 _NARROWEST, _SPAN = 0.028, 3.5  # of the widths whose points are fitted
 
 

@@ -34,13 +34,16 @@ def benchmark(name="rastrigin", evaluations=500, **fields):
     return {"objective": {"type": "benchmark", "name": name}, "stop": {"max_evaluations": evaluations}, **fields}
 
 
-def on_bowl(objective, evaluations=200, **fields):
-    return {
-        "objective": objective,
-        "bounds": [[-1, 1]] * 2,
-        "stop": {"max_evaluations": evaluations},
-        "seed": 5,
-    } | fields
+def without_opening(request):
+    """It takes a second, and most tests are about something else."""
+    if request.get("variant", "adaptive") != "adaptive":
+        return request
+    return request | {"parameters": {"expensive": False} | request.get("parameters", {})}
+
+
+def on_bowl(objective, evaluations=200, *, opening=False, **fields):
+    request = {"objective": objective, "bounds": [[-1, 1]] * 2, "stop": {"max_evaluations": evaluations}, "seed": 5}
+    return request | fields if opening else without_opening(request | fields)
 
 
 def small_experiment(runs=6, evaluations=300):

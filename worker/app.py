@@ -16,7 +16,7 @@ from worker.jobs import run_job
 from worker.lanes import run_lane
 from worker.lease import Lease, WorkerState
 from worker.sweeper import Sweeper
-from worker.warm_up import warm_default
+from worker.warm_up import warm_default, warm_opening
 from worker.webhooks import deliver
 
 _log = logging.getLogger(__name__)
@@ -61,6 +61,8 @@ def serve(queue: str, settings: Settings) -> None:
     if sweeper:
         sweeper.start()
     warm_default()
+    if queue == COMPUTE_QUEUE:
+        warm_opening()
     pool, slots = ("prefork", settings.workers) if queue == COMPUTE_QUEUE else ("threads", settings.callback_slots)
     worker = app.Worker(
         hostname=f"{queue}@%h",

@@ -20,14 +20,18 @@ def _exercise(variant: str) -> None:
         minimize("sphere", dimension=2, variant=variant, parameters=parameters, max_evaluations=300, seed=0)
 
 
+def warm_opening() -> None:
+    minimize("rastrigin", dimension=2, max_evaluations=12, seed=0)
+
+
 def warm_default() -> None:
-    """What a new user's first job needs."""
-    minimize("rastrigin", dimension=2, max_evaluations=16, seed=0)
+    """What a new user's first job needs, but for the opening's models."""
     minimize("rastrigin", dimension=2, max_evaluations=5000, parameters=_NO_OPENING, seed=0)
 
 
 def warm_everything() -> None:
     warm_default()
+    warm_opening()
     minimize(
         formula="a + b + c",
         variables=_MIXED,

@@ -17,7 +17,7 @@ from bfo_engine import minimize
 
 _TIMED = PROBLEMS["BBOB f9, 10-D"]
 _AROUND = 10  # trials on each side of the one that is timed
-_BUDGETS = (1000, 4200, 4201, 10_000, 10_001, 1_000_000)
+_BUDGETS = (4200, 4201, 1_000_000)
 _SEEDS = range(1, 6)
 
 
@@ -58,9 +58,10 @@ def cpu_a_point() -> Table:
 
 
 def _evaluations_needed(dimension: int, budget: int, seed: int) -> float:
-    function = partial(ellipsoid, condition=1e6)
-    result = minimize(function, [(0, 1)] * dimension, max_evaluations=budget, target=1e-8, seed=seed)
-    return result.nfev if result.stop_reason == "target" else np.inf
+    """With no `target`, beside which the budget would not matter."""
+    function, bounds = partial(ellipsoid, condition=1e6), [(0, 1)] * dimension
+    result = minimize(function, bounds, max_evaluations=budget, callback=lambda trial: trial["value"] < 1e-8, seed=seed)
+    return result.nfev if result.fun < 1e-8 else np.inf
 
 
 def by_budget(pool: Executor) -> Table:

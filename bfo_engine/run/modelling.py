@@ -27,7 +27,7 @@ _MOST_KNOWN = 300  # that the opening learns from
 _MOST_UNDER_NOISE, _MOST_COORDINATES = 4000, 200_000
 _REVIEW_GROWTH = 0.15  # of the evaluations, before the recommended point is chosen again
 _CONFIRMED_SHARE, _FEWEST_CONFIRMATIONS, _MOST_CONFIRMATIONS = 0.1, 3, 50
-_PROBED_SHARE, _MOST_PROBES = 0.25, 200  # of the evaluations between two reviews
+_PROBED_SHARE, _MOST_PROBES = 0.25, 500  # of the evaluations between two reviews
 
 _log = logging.getLogger("bfo_engine")
 

@@ -87,7 +87,7 @@ def test_goes_on_improving_under_noise():
         result = solve(lambda x: sphere(x) + noise.normal(size=len(x)), 10, budget, seed, parameters=COLONY)
         return sphere(result.recommended["x"][None])[0]
 
-    early, late = (np.median([true_error(budget, seed) for seed in range(3)]) for budget in (2000, 30_000))
+    early, late = (np.median([true_error(budget, seed) for seed in range(3)]) for budget in (600, 8000))
     assert late < early / 3
 
 

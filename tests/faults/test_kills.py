@@ -148,7 +148,7 @@ def test_a_job_that_kills_its_worker_fails_after_three_tries(victim):
 
 def test_jobs_of_every_kind_outlive_sigkill_of_everything_and_then_ctrl_c(tmp_path, endpoint):
     reached, go_on = held_at(endpoint, 20)
-    called, told = on_bowl(endpoint.objective(mode="single")), on_bowl({"type": "external"})
+    called, told = (on_bowl(each, opening=True) for each in (endpoint.objective(mode="single"), {"type": "external"}))
     with Service(tmp_path, **SETTINGS) as first:
         called_id, told_id = first.api.submit(**called), first.api.submit(**told)
         done, out = first.api.post(f"/v1/jobs/{told_id}/ask", json={"count": 2}).json()["trials"]

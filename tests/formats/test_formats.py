@@ -2,11 +2,13 @@
 
 import base64
 import collections
+import functools
 import gzip
 import json
 
 import pytest
 
+from bfo_engine.run.driver import Run
 from bfo_jobs.store.migration import migrate
 from bfo_jobs.store.work import Work
 from tests.formats.dump import FOLDER, load
@@ -56,8 +58,9 @@ def test_a_dump_is_read_and_run_to_its_end(tmp_path, number, endpoint):
 
 
 @pytest.fixture
-def sample(endpoint):
+def sample(endpoint, monkeypatch):
     """Written by 855c2e5, with values that no checkpoint holds: of callbacks, clients and a lane, some out of order."""
+    monkeypatch.setattr("bfo_engine.run.trial_run.Run", functools.partial(Run, first_rules=True))  # for `undisturbed`
     sample = read_dump("1-values")
     for held in sample["keys"].values():
         for name in {"request", "secret_request"} & held.get("hash", {}).keys():

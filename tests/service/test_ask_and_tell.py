@@ -74,7 +74,8 @@ def test_one_wrong_result_is_a_422_that_changes_nothing(api, wrong, field):
 def test_told_constraints_and_formulas_rank_the_best_before_and_after_the_batch_ends(api):
     objective = EXTERNAL | {"constraint_count": 1}
     points = [[0.9, 0], [0, 0], [0.1, 0], [0.2, 0]]
-    job_id = api.submit(**on_bowl(objective, 4, constraints=["x[0] <= 0.5"], initial_points=points))
+    request = on_bowl(objective, 4, constraints=["x[0] <= 0.5"], initial_points=points)
+    job_id = api.submit(**request, evaluate_infeasible=True)
     ids = [trial["id"] for trial in api.ask(job_id, count=4)]
     for row, (value, excess, best) in enumerate([(1, 0, 1), (2, 0.1, 2), (4, -1, 4), (0, None, 4)]):
         api.tell(job_id, {"id": ids[row], "value": value, "constraints": [excess]}).raise_for_status()

@@ -1,5 +1,6 @@
 """The opening, conditional variables, known constraints and noise, through the service."""
 
+import functools
 import itertools
 import json
 import zlib
@@ -9,7 +10,10 @@ import pytest
 
 from bfo_engine import minimize
 from tests.harness import Service, bowl, wait_for
-from tests.samples import essence, on_bowl, outcome, problem, tell_all, undisturbed
+from tests import samples
+from tests.samples import essence, outcome, problem, tell_all, undisturbed
+
+on_bowl = functools.partial(samples.on_bowl, opening=True)
 
 MIXED = {
     "variables": [
@@ -44,15 +48,15 @@ def noisy_bowl():
 
 
 def test_a_mixed_constrained_job_is_the_same_by_every_way_in(api, endpoint):
-    local = minimize(design, **MIXED, max_evaluations=150)
+    local = minimize(design, **MIXED, max_evaluations=48)
     endpoint.answer = lambda call: {"value": design(call.json["x"])}
-    request = MIXED | {"stop": {"max_evaluations": 150}}
+    request = MIXED | {"stop": {"max_evaluations": 48}}
     called = api.run(**request, objective=endpoint.objective(mode="single", concurrency=3))
     told = tell_all(api, api.submit(**request, objective={"type": "external"}), 3, design)
     for job in (called, told):
         assert essence(api.trials(job["id"])) == essence(local.trials)
         assert (job["request"]["parameters"]["expensive"], job["request"]["evaluate_infeasible"]) == (True, False)
-    assert len(endpoint.points) == len({json.dumps(x) for x in endpoint.points}) == 150
+    assert len(endpoint.points) == len({json.dumps(x) for x in endpoint.points}) == 48
     for x in endpoint.points:
         assert (x["gap"] + x["share"] <= 2 + 1e-12, x["grade"] != "low", "fins" in x) == (True, True, x["cooled"])
         assert x["gap"] == round(x["gap"], 1)

@@ -30,7 +30,8 @@ def table(api, job_id):
 
 
 def test_a_trial_holds_all_that_was_told_of_it(api):
-    job_id = api.submit(**FIVE | {"objective": EXTERNAL | {"constraint_count": 1}}, constraints=["x[0] >= 2"])
+    impossible = {"constraints": ["x[0] >= 2"], "evaluate_infeasible": True}
+    job_id = api.submit(**FIVE | {"objective": EXTERNAL | {"constraint_count": 1}}, **impossible)
     good, bad, stopped, out = api.ask(job_id, count=4, worker="node-3 ü/\0")
     outputs = {"mass": 0.1 + 0.2, "mesh": "runs/17", "big": 2**70, "nested": {"a": [], "b": {}}}
     api.tell(

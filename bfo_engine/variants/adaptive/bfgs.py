@@ -17,7 +17,7 @@ from bfo_engine.variants.adaptive.gaussian import MOST_CORRELATED, Gaussian
 from bfo_engine.variants.adaptive.habitat import Habitat
 
 _FIRST_DIFFERENCE, _LONGEST_FIRST_MOVE = 1e-4, 0.1  # of the range
-_DIFFERENCE = 3e-3  # of the last move
+_DIFFERENCE = 1e-3  # of the last move
 _TRIES, _SPACING, _MOST_BRACKETS = 4, 2.0, 3  # of a line search
 _POOR = 0.05  # of the gain that was promised
 _PATIENCE = 3

@@ -107,7 +107,7 @@ def _start_from_known(hint: int, size: int, search: Search) -> Forage:
     width = float(np.median(np.sqrt((apart**2).mean(axis=1)))) if apart.size else 0.0
     if search.expensive and bfgs.can_glide(forage, search):
         width = max(width, _WIDTH_AFTER_OPENING)
-    forage.trusts, forage.verdict_due = [], 0 if search.expensive else points_for_a_verdict(search) - len(costs)
+    forage.trusts, forage.verdict_due = [], points_for_a_verdict(search) - len(costs)
     forage.learners = Learners.around(find.position, min(width or _SCOUT_WIDTH, _SCOUT_WIDTH), size, search)
     if coefficients := richest_size(forage.asked, search):
         forage.learners.guide.remember(positions[::-1], costs[::-1], coefficients)

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from bfo_engine import minimize
-from tests.harness import Service, bowl, wait_for
 from tests import samples
+from tests.harness import Service, bowl, wait_for
 from tests.samples import essence, outcome, problem, tell_all, undisturbed
 
 on_bowl = functools.partial(samples.on_bowl, opening=True)

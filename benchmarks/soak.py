@@ -1,4 +1,4 @@
-"""Jobs under random kills: none may be lost, stuck, or different from an undisturbed run.
+"""Jobs under random kills: none may be lost, stuck, or different from an undisturbed run; an eager one must be whole.
 
 python -m benchmarks.soak [--jobs 1000] [--kills 100] [--seed 0]
 """
@@ -50,6 +50,9 @@ class Soak:
     def _request(self) -> Request:
         rng = self._rng
         search = {"variant": rng.choice(list(VARIANTS)), "seed": rng.getrandbits(32)}
+        if rng.random() < 0.1:
+            objective = self._endpoint.objective(concurrency=4, attempts=2, retry_seconds=1)
+            return on_bowl(objective, 100, opening=rng.random() < 0.3, pace="eager", seed=search["seed"])
         if rng.random() < 0.3:
             calls = {"max_batch": 5, "concurrency": rng.choice((1, 3)), "attempts": 2, "retry_seconds": 1}
             return on_bowl(self._endpoint.objective(**calls), 300, **search)
@@ -107,6 +110,8 @@ class Soak:
         if job["status"] != "succeeded":
             print(f"{request} ended as {job}")
             return str(job["status"])
+        if request.get("pace") == "eager":
+            return self._eager_verdict(job)
         pairs = zip(
             ("best", "x", "count", "history", "trials"),
             outcome(api, job),
@@ -119,6 +124,14 @@ class Soak:
         if unequal:
             print(f"{request} ended as {job}", *unequal, sep="\n")
         return "different" if unequal else "identical"
+
+    def _eager_verdict(self, job: dict[str, Any]) -> str:
+        """It has no undisturbed run to equal. But each trial has its point's value, and only a kill repeats one."""
+        trials, slots = self.service.api.trials(job["id"]), job["request"]["objective"]["concurrency"]
+        repeats = sum(trial["attempts"] - 1 for trial in trials if trial["status"] == "succeeded")
+        whole = len(trials) == job["evaluations"] == job["request"]["stop"]["max_evaluations"]
+        right = all(trial["value"] == _objective(trial["x"]) for trial in trials)
+        return "whole" if whole and right and repeats <= slots * self.kills.total() else "damaged"
 
 
 def soak(folder: Path, jobs: int, kills: int, seed: int) -> tuple[Counter[str], Counter[str], int]:
@@ -144,7 +157,7 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         verdicts, kills, recoveries = soak(Path(folder), options.jobs, options.kills, options.seed)
     print(f"Kills: {dict(kills)}\nSlices recovered: {recoveries}\nJobs: {dict(verdicts)}")
-    return int(verdicts["identical"] != options.jobs)
+    return int(verdicts["identical"] + verdicts["whole"] != options.jobs)
 
 
 if __name__ == "__main__":

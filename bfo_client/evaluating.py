@@ -21,8 +21,10 @@ from bfo_client.session import Session
 from bfo_client.steps import AwaitAny, Steps
 from bfo_client.tracking import Ref
 from bfo_core.arguments import TrialCallback, check_evaluation, wants_to_stop
+from bfo_core.batches import idle_slot_warnings
 from bfo_core.function import Function, OnError, RunningTrial, split_evenly
 from bfo_core.observation import Observation
+from bfo_core.result import warn
 
 LONGEST_LEASE_SECONDS = 365 * 86_400.0
 
@@ -84,7 +86,10 @@ def evaluate(
     threads = ThreadPoolExecutor(workers) if not executor and (workers > 1 or loop) else None
     label = worker or socket.gethostname()
     crew = _Crew(session, state.id, function, workers, executor or threads, lease_seconds, on_progress, callback, label)
+    if state.request.get("pace") == "eager":
+        crew.call_size = (state.request["parameters"].get("population") or 1) if vectorized else 1
     try:
+        warn(idle_slot_warnings(state.request, workers))
         yield from crew.work()
     except GeneratorExit:
         raise
@@ -110,6 +115,7 @@ class _Crew:
     on_progress: Callable[[Job], None] | None
     callback: TrialCallback | None
     label: str
+    call_size: int = 0  # at the eager pace, where points are made on demand: how many a free worker takes
     _waiting: deque[list[Trial]] = field(default_factory=deque)
     _running: dict[Future[_Timed], list[Trial]] = field(default_factory=dict)
     _untold: list[dict[str, Any]] = field(default_factory=list)
@@ -144,7 +150,9 @@ class _Crew:
 
     def _ask(self) -> Steps[None]:
         count = _MOST_TRIALS
-        if not self.function.vectorized:
+        if self.call_size:
+            count = min((self.workers - len(self._running)) * self.call_size, count)
+        elif not self.function.vectorized:
             # Dear trials are taken only for idle workers, so that none waits here while another client could run it.
             ahead = self.workers * int(_ROUND_SECONDS / max(self._usual_seconds, 1e-6))
             wary = self.callback or self._failures_in_a_row >= _WARY_FAILURES
@@ -163,7 +171,8 @@ class _Crew:
             )
         trials = [trial for trial in answer.trials if trial.id not in self._held]  # ours, back after a lease ran out
         self._held.update(trial.id for trial in trials)
-        self._waiting.extend(split_evenly(trials, self.workers if self.function.vectorized else len(trials)))
+        calls = self.workers - len(self._running) * bool(self.call_size) if self.function.vectorized else len(trials)
+        self._waiting.extend(split_evenly(trials, calls))
 
     def _start(self) -> None:
         while self._waiting and len(self._running) < self.workers:

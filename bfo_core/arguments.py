@@ -43,6 +43,8 @@ class SearchArguments:
     initial_points: Any = None
     known_results: Any = None
     keep_trials: bool | None = None
+    pace: str | None = None
+    early_stopping: bool | Mapping[str, Any] | None = None
     max_evaluations: float | None = None
     max_seconds: float | None = None
     target: float | None = None

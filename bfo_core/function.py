@@ -13,6 +13,9 @@ from bfo_core.observation import Observation, read_number, read_observation, rea
 
 OnError = Literal["stop", "skip"]
 Reporter = Callable[[float | None, float | None], bool]
+Report = tuple[float, float | None]  # a step, and the value there
+
+MOST_REPORTS = 1000  # that a trial keeps
 
 _Item = TypeVar("_Item")
 
@@ -29,8 +32,8 @@ class RunningTrial:
 
     def report(self, step: float | None = None, value: Any = None) -> bool:
         """Note how the evaluation stands. True means that it should stop; the trial is then kept as `stopped`."""
-        if self.reporter and self.reporter(read_number(step), read_number(value)):
-            self.should_stop = True
+        if self.reporter:
+            self.should_stop = self.reporter(read_number(step), read_number(value))
         return self.should_stop
 
 

@@ -21,9 +21,12 @@ _DOUBLE = np.dtype(np.float64)
 
 _log = logging.getLogger("bfo_engine")
 
+_Evaluated = tuple[list[Observation], list[Any]]
 
-def running_trial(trial: Trial) -> RunningTrial:
-    return RunningTrial(str(trial.number), trial.number, trial.x)
+
+def _evaluated(function: Function, trials: list[RunningTrial]) -> _Evaluated:
+    """With the trials' reports, which would otherwise stay in another process."""
+    return function(trials), [getattr(trial.reporter, "reports", ()) for trial in trials]
 
 
 class Evaluation:
@@ -31,7 +34,8 @@ class Evaluation:
 
     def __init__(self, trials: TrialRun, function: Function, callback: TrialCallback | None) -> None:
         self._trials, self._function, self._callback = trials, function, callback
-        self._running: dict[Future[list[Observation]], list[Trial]] = {}
+        self._running: dict[Future[_Evaluated], list[Trial]] = {}
+        self._most_a_call = (trials.plan.eager_call_size or EVERY_TRIAL) if function.vectorized else 1
 
     def _tell(self, asked: list[Trial], observations: list[Observation]) -> None:
         self._trials.tell(zip(asked, observations, strict=True))
@@ -49,9 +53,9 @@ class Evaluation:
                 returned, began = self._whole_batches() if function.vectorized else self._while_plain()
                 if returned is _NOTHING:
                     continue
-            asked = trials.ask(EVERY_TRIAL if function.vectorized else 1, evaluated=began is not None)
+            asked = trials.ask(self._most_a_call, evaluated=began is not None)
             if began is None:
-                self._tell(asked, function(list(map(running_trial, asked))) if asked else [])
+                self._tell(asked, function(list(map(trials.running_trial, asked))) if asked else [])
             else:
                 for trial in asked:
                     trial.started_at = int(began * 1000)
@@ -119,9 +123,9 @@ class Evaluation:
 
     def _start(self, workers: int, pool: Executor) -> bool:
         """Returns whether any evaluation is under way."""
-        free, vectorized = workers - len(self._running), self._function.vectorized
-        for group in split_evenly(self._trials.ask(EVERY_TRIAL if vectorized and free else free), free):
-            self._running[pool.submit(self._function, list(map(running_trial, group)))] = group
+        free, trials = workers - len(self._running), self._trials
+        for group in split_evenly(trials.ask(min(free * self._most_a_call, EVERY_TRIAL)), free):
+            self._running[pool.submit(_evaluated, self._function, list(map(trials.running_trial, group)))] = group
         return bool(self._running)
 
     def _collect(self, *, raising: bool = True) -> None:
@@ -133,7 +137,10 @@ class Evaluation:
             elif (error := future.exception()) is not None:
                 failure = failure or error
             else:
-                self._tell(asked, future.result())
+                observations, reports = future.result()
+                for trial, its_reports in zip(asked, reports, strict=True):
+                    trial.reports = its_reports
+                self._tell(asked, observations)
         if failure and raising:
             raise failure
 

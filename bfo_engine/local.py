@@ -50,9 +50,10 @@ def minimize(arguments: MinimizeArguments) -> Result:
     when it is 0 or less. It may also return `{"value", "constraints", "outputs"}`. With `vectorized` it takes a batch,
     one point a row, and returns as many of each.
 
-    `workers` evaluations run at once: in threads, or in your `executor`. `callback` is given each trial as it ends, and
-    stops the run by returning True. With `on_error="skip"`, an exception of `fun` makes a failed trial. Otherwise it
-    passes, as Ctrl-C does, and carries the result so far as `bfo_result`.
+    `workers` evaluations run at once: in threads, or in your `executor`. With `pace="eager"`, none waits for the
+    rest of a batch. `callback` is given each trial as it ends, and stops the run by returning True. With
+    `on_error="skip"`, an exception of `fun` makes a failed trial. Otherwise it passes, as Ctrl-C does, and carries the
+    result so far as `bfo_result`.
 
     Raises `InvalidRequest` for bad arguments and `ObjectiveError` for a bad return value.
     """
@@ -74,6 +75,7 @@ def _evaluate(trials: TrialRun, arguments: MinimizeArguments) -> None:
     function = Function(arguments.fun, arguments.vectorized, trials.plan.constraint_count, arguments.on_error)
     evaluation = Evaluation(trials, function, arguments.callback)
     if arguments.workers > 1 or arguments.executor:
+        warn(trials.plan.idle_slot_warnings(arguments.workers))
         evaluation.in_parallel(arguments.workers, arguments.executor)
     else:
         evaluation.in_turn()

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from bfo_core.arguments import OptimizerArguments, as_rows, method_taking
@@ -25,18 +26,20 @@ class Optimizer:
         self._lock = threading.Lock()
 
     def ask(self, count: int = 1, *, worker: str | None = None) -> list[RunningTrial]:
-        """Up to `count` trials, each with its `x`. There are fewer, or none, while the rest of the batch is out."""
+        """Up to `count` trials, each with its `x`. Unless the pace is eager, fewer while a batch is out."""
         if not (hasattr(count, "__index__") and count >= 1):
             raise InvalidRequest.at("/count", f"should be 1 or more, but is {quote(count)}")
         with self._lock:
-            trials = self._trials.ask(count, worker)
-        return [RunningTrial(str(trial.number), trial.number, as_argument(trial.x)) for trial in trials]
+            trials = list(map(self._trials.running_trial, self._trials.ask(count, worker)))
+        return [replace(trial, x=as_argument(trial.x)) for trial in trials]
 
     def tell(self, trial: TrialRef, value: Any) -> None:
         """`value` is whatever `minimize`'s function may return, or an exception. A trial keeps its first one."""
         if isinstance(value, BaseException):
             value = {"value": None, "error": value}
         observation = read_observation(value, self._trials.plan.constraint_count)
+        if isinstance(trial, RunningTrial) and trial.should_stop:
+            observation = observation._replace(status="stopped")
         with self._lock:
             self._trials.tell((found, observation) for found in self._find(trial))
 

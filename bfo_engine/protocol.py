@@ -11,7 +11,7 @@ A variant never calls the objective. It yields a batch of positions in the unit 
 
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
-from typing import Any, Generic, NamedTuple, Self, TypeVar
+from typing import Any, Generic, Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from bfo_engine.problem.space import Space
 
 _Result = TypeVar("_Result")
 Steps = Generator[Floats, Floats, _Result]
+StandIns = Literal["alike", "recent"] | None
 
 
 @dataclass
@@ -73,6 +74,10 @@ class Search:
     values: Floats = field(default_factory=lambda: np.empty(0))
     swim: Swim | None = None  # set by `chemotaxis.swim`, and cleared by the driver after one batch
     repeating: bool = False  # set for one batch too: its last point was evaluated before, and needs a new cost
+    slots: int = 0  # at the eager pace, how many points have lately been evaluated at once
+    # Set for one batch too. At the eager pace, other evaluated positions may be written over its slowest: ones `alike`
+    # its own, or also `recent` ones of the batches before.
+    stand_ins: StandIns = None
     found_noise: bool = False  # set by a variant that has seen one point give two costs
 
 
@@ -98,6 +103,7 @@ class Variant(Generic[_Parameters, _State]):
     share_done: Callable[[_Parameters, _State], float] = _endless  # of its own loops; at 1 the run is completed
     # Takes in a trial that it did not ask for, between two iterations. A paper's variant has no rule for that.
     adopt: Callable[[_State, Floats, float], None] | None = None
+    eager: bool = False  # it can keep the eager pace
     crosses_plateaus: bool = False  # it copes with discrete variables by itself, so the driver need not nudge them
     baseline: bool = False
 

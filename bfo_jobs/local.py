@@ -33,6 +33,10 @@ class _TrialsInMemory:
     def done(self) -> bool:
         return self._trials.done
 
+    @property
+    def call_size(self) -> int:
+        return self._trials.plan.eager_call_size
+
     def running(self) -> list[Trial]:
         return self._trials.running()
 

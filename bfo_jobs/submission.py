@@ -58,6 +58,7 @@ def planned_fields(plan: Plan, settings: Settings, as_given: JobRequest) -> NewF
     if isinstance(objective, CallbackObjective | ExternalObjective):
         fields |= {objective.type: 1, "constraint_count": objective.constraint_count}
         fields |= {"formulas": 1} if plan.constraints else {}
+        fields |= {"eager": 1} if plan.eager else {}
     if len(plan.known):
         fields["known"] = len(plan.known)
         fields |= {"outputs_cut": 1} if any(were_cut(each.outputs) for each in plan.known.observations) else {}

@@ -72,3 +72,11 @@ def tell_all(api, job_id, count=1000, function=bowl):
         results = [{"id": trial["id"], "value": function(trial["x"])} for trial in asked["trials"]]
         api.post(f"/v1/jobs/{job_id}/tell", json={"results": results}).raise_for_status()
     return api.job(job_id)
+
+
+EPOCHS = 12
+
+
+def learning_curve(x):
+    """Steps and values that level off at `bowl`."""
+    return [(step, bowl(x) + 0.3**step) for step in range(1, EPOCHS + 1)]

@@ -5,13 +5,14 @@ import math
 import time
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from bfo_core.errors import CheckpointError, InvalidRequest
 from bfo_engine.planning.plan import Plan
 from bfo_engine.problem.ranking import rank_key
 from bfo_engine.run.blocks import Blocks, pack_blocks, status_counts
 from bfo_engine.run.driver import Run
+from bfo_engine.run.eager import new_run
 from bfo_engine.run.endings import JobFailure, nothing_found
 from bfo_engine.run.packing import Checkpoint
 from bfo_engine.run.retention import Retention
@@ -50,6 +51,7 @@ class RunSlice:
     def __post_init__(self) -> None:
         self._commit = Commit("ready", metrics=self.counters)
         self._trials: StoredTrials | None = None
+        self._stored_at, self._stored_evaluations = 0.0, 0
 
     @property
     def ended(self) -> bool:
@@ -77,7 +79,7 @@ class RunSlice:
 
     def _advance(self, plan: Plan, seconds: float) -> None:
         computing = self.lease.claim.record["queue"] == COMPUTE_QUEUE.encode()
-        run = self.run = Run(plan, Checkpoint.of(self.record), may_choose=computing)
+        run = self.run = new_run(plan, Checkpoint.of(self.record), may_choose=computing)
         if failure := run.failure:
             raise failure
         objective = plan.objective
@@ -96,7 +98,8 @@ class RunSlice:
             run.spend(time.monotonic() - began)
         if isinstance(objective, ExternalObjective):
             self._hand_out(run, trials)
-            self._commit.fields["queue"] = COMPUTE_QUEUE if run.in_opening else WAIT_QUEUE
+            modelled = run.in_opening or (plan.eager and run.recommended)
+            self._commit.fields["queue"] = COMPUTE_QUEUE if modelled else WAIT_QUEUE
         elif computing:
             self._move_to(WAIT_QUEUE)
         else:
@@ -127,10 +130,12 @@ class RunSlice:
 
     def _hand_out(self, run: Run, trials: StoredTrials) -> None:
         """Stores the next trials, and leaves the job idle until a client has told."""
+        new = [] if trials.failure else trials.suggester.suggest(int(self.record.get("wanted", 0)))
         self.stop_reason, self.failure = trials.stop_reason, trials.failure
         if not self.ended:
             commit = self._commit
-            commit.run_changes["trials"] = new_entries(trials.suggester.suggest(), run.plan.sign) or None
+            commit.run_changes["trials"] = new_entries(new, run.plan.sign) or None
+            commit.fields |= {"bar": encode(bar)} if (bar := trials.suggester.new_bar) else {}
             commit.fields |= {"held": 1} if trials.suggester.holds_back else {}
             commit.next, commit.delay_seconds = "idle", run.seconds_left if math.isfinite(run.seconds_left) else None
 
@@ -138,19 +143,21 @@ class RunSlice:
         lease, context, commit = self.lease, self.lease.claim.context, self._commit
         owner = Supervision(
             on_call=lambda seconds, succeeded: metrics.count_call(self.counters, seconds, succeeded),
+            on_turn=lambda: self._store_meanwhile(run, seconds),
             winding_down=lambda: lease.worker.ends_at is not None,
             cancelled=lambda: lease.lost,
             abandoned=lambda: lease.gone or lease.worker.over,
         )
         retries = Retries(objective, self.record.get("calls", b""), trials.successes)
-        callback, began = Callback(objective, self.job_id, context.most_reply_bytes), time.monotonic()
+        callback = Callback(objective, self.job_id, context.most_reply_bytes)
+        self._stored_at, self._stored_evaluations = time.monotonic(), run.evaluations
         try:
             wait = CallbackEvaluation(trials, callback, context.policy, retries, owner).advance(
                 seconds, run.seconds_left
             )
         finally:
             trials.catch_up()
-            run.spend(time.monotonic() - began)
+            run.spend(time.monotonic() - self._stored_at)
         if lease.lost:
             trials.hang_up()
         commit.fields["calls"] = retries.save(wait.seconds if wait and not wait.for_results else 0.0, trials.successes)
@@ -160,6 +167,18 @@ class RunSlice:
             self.failure = retries.never_worked() or self.failure
         if wait and not self.ended:
             commit.next, commit.delay_seconds = "idle" if wait.for_results else "waiting", wait.seconds
+
+    def _store_meanwhile(self, run: Run, seconds: float) -> None:
+        """At the eager pace some call is always in flight, so the slice never ends by itself."""
+        now = time.monotonic()
+        if not (self._trials and run.plan.eager and run.evaluations > self._stored_evaluations):
+            return
+        if now >= self._stored_at + seconds:
+            run.spend(now - self._stored_at)
+            self._stored_at, self._stored_evaluations = now, run.evaluations
+            self.lease.commit(replace(self.commit(), next="leased"))
+            self._trials.suggester.unkept.clear()
+            self.counters.clear()
 
     def commit(self) -> Commit:
         """What to store, for a run that goes on. Its owner changes `next` if it has `ended`."""

@@ -11,14 +11,15 @@ from typing import Any, NamedTuple
 
 from bfo_core.observation import Observation
 from bfo_engine.run.driver import Run
+from bfo_engine.run.eager_suggester import new_suggester
 from bfo_engine.run.endings import JobFailure, nothing_found
-from bfo_engine.run.suggester import Suggester
 from bfo_engine.run.trial import Trial
 from bfo_jobs.outgoing.callback import nobody_to_tell
 from bfo_jobs.store.layout import Record
 from bfo_jobs.store.scripts import StoreError
-from bfo_jobs.store.trials import new_entries, read_trial, result_entry, result_text
+from bfo_jobs.store.trials import listed_reports, new_entries, read_trial, result_entry, result_text
 from bfo_jobs.store.work import TrialsStep
+from bfo_jobs.text.json_text import encode
 from worker.lease import Lease
 
 Results = Sequence[tuple[Trial, Observation]]
@@ -47,7 +48,7 @@ class StoredTrials:
             "worker": _WORKER,
         }
         self._clock_offset = lease.claim.now_ms / 1000 - lease.claimed_at
-        self.suggester = Suggester(run, record.get("suggester", b""))
+        self.suggester = new_suggester(run, record.get("suggester", b""))
         if "reopened" in record:
             self.suggester.reopen(json.loads(record["reopened"]))
         self._latest = TrialsStep(0, [], 0, 0, 0, 0, None)
@@ -65,7 +66,7 @@ class StoredTrials:
                 result_entry(trial.number, each, trial.formula_violation, sign) for trial, each in results
             ]
         if new:
-            arguments["new"] = new_entries(new, sign)
+            arguments["new"], arguments["bar"] = new_entries(new, sign), suggester.new_bar and encode(suggester.new_bar)
         return _Step(arguments | self._handing_out, results, new)
 
     def _take(self, results: Results = (), new: Sequence[Trial] = (), **arguments: Any) -> list[Trial]:
@@ -96,6 +97,8 @@ class StoredTrials:
             # In place, since the callback's calls hold them.
             stored = read_trial(number, text)
             changed[number] = (changed.get(number) or suggester.unseen.get(number) or stored).update_from(stored)
+        if self._plan.early_stopping:
+            self._read_reports([*changed.values(), *(trial for trial, _ in step.results)])
         # A success in the middle of a batch decides nothing, so the run hears of it with the rest.
         goes_on = reply.handed_out or "changes" in step.arguments
         if changed or not goes_on or any(each.status == "failed" for _, each in step.results):
@@ -105,6 +108,15 @@ class StoredTrials:
         for trial in handed_out:
             trial.status = "running"
         return handed_out
+
+    def _read_reports(self, trials: list[Trial]) -> None:
+        lease = self._lease
+        if trials := [trial for trial in trials if trial.status == "succeeded" and not trial.reports]:
+            texts = lease.patiently(
+                lambda: lease.worker.work.reports(lease.claim.ref, [each.number for each in trials])
+            )
+            for trial, text in zip(trials, texts, strict=True):
+                trial.reports = listed_reports(text)
 
     def _hear_answer(self) -> None:
         if self._unanswered:
@@ -129,6 +141,10 @@ class StoredTrials:
             following.status = "running"
             return [following]
         return []
+
+    @property
+    def call_size(self) -> int:
+        return self._plan.eager_call_size
 
     @property
     def successes(self) -> int:
@@ -162,7 +178,11 @@ class StoredTrials:
         asked = self._hurry(results) if quick and at_once and results else []
         if not asked and (results or at_once or not count):
             asked = self._take(results, count=count if at_once and count else None)
-        if len(asked) < count and not self.done and ((new := self.suggester.suggest()) or not at_once):
+        if (
+            len(asked) < count
+            and not self.done
+            and ((new := self.suggester.suggest(count - len(asked))) or not at_once)
+        ):
             asked += self._take(new=new, count=count - len(asked), held=self._failing and self.suggester.holds_back)
         self._traded_at = time.monotonic()
         return asked

@@ -4,7 +4,7 @@ import contextlib
 import math
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -66,22 +66,37 @@ def _suggest(trial: Any, variables: list[Variable]) -> Point:
     return point
 
 
-def _optuna(sampler: str) -> Callable[[Record, int, int], None]:
-    def run(record: Record, batch: int, seed: int) -> None:
+class OptunaStudy:
+    """Ask and tell, as `Optimizer` has them."""
+
+    def __init__(self, variables: list[Variable], sampler: str, seed: int, pruner: Any = None) -> None:
         import optuna
 
         optuna.logging.set_verbosity(optuna.logging.ERROR)
-        study = optuna.create_study(sampler=getattr(optuna.samplers, sampler)(seed=seed))
+        self._variables, self._failed = variables, optuna.trial.TrialState.FAIL
+        self.study = optuna.create_study(sampler=getattr(optuna.samplers, sampler)(seed=seed), pruner=pruner)
+
+    def ask(self, count: int) -> list[Any]:
+        """Each has its point as `x`."""
+        trials = []
+        for _ in range(count):
+            trials.append(trial := cast(Any, self.study.ask()))
+            trial.x = _suggest(trial, self._variables)
+        return trials
+
+    def tell(self, trial: Any, value: Outcome) -> None:
+        number, constraints = _parts(value)
+        for index, constraint in enumerate(constraints):
+            trial.set_constraint(str(index), constraint)
+        self.study.tell(trial, *((None, self._failed) if value is None else (number, None)))
+
+
+def _optuna(sampler: str) -> Callable[[Record, int, int], None]:
+    def run(record: Record, batch: int, seed: int) -> None:
+        study = OptunaStudy(record.problem.variables, sampler, seed)
         while record.left:
-            trials = (study.ask() for _ in range(min(batch, record.left)))
-            for trial, point in [(trial, _suggest(trial, record.problem.variables)) for trial in trials]:
-                value, constraints = _parts(outcome := record(point))
-                for index, constraint in enumerate(constraints):
-                    trial.set_constraint(str(index), constraint)
-                if outcome is None:
-                    study.tell(trial, state=optuna.trial.TrialState.FAIL)
-                else:
-                    study.tell(trial, value)
+            for trial in study.ask(min(batch, record.left)):
+                study.tell(trial, record(trial.x))
 
     return run
 

@@ -22,17 +22,21 @@ Regrets = dict[str, dict[str, float]]  # by problem and optimizer
 
 
 def regrets(results: Results, problems: Sequence[str], batch: int) -> Regrets:
-    """The median distance from the optimum; where that is not known, from the least value that any run has found."""
     medians: Regrets = {}
     for name in problems:
         found = min(min(values) for run, values in results.items() if run.problem == name)
-        least = min(found, known) if (known := PROBLEMS[name].least) is not None else found
         bests = {each: [min(results[run]) for run in runs_of(each, name, batch)] for each in OPTIMIZERS}
-        medians[name] = {each: max(statistics.median(best) - least, _SOLVED) for each, best in bests.items() if best}
+        medians[name] = median_regrets(name, bests, found)
     return medians
 
 
-def _score(medians: Regrets, peer: str, *, practical: bool = False) -> str:
+def median_regrets(problem: str, bests: dict[str, list[float]], found: float) -> dict[str, float]:
+    """The median distance from the optimum; where that is not known, from the least value that any run has `found`."""
+    least = min(found, known) if (known := PROBLEMS[problem].least) is not None else found
+    return {each: max(statistics.median(best) - least, _SOLVED) for each, best in bests.items() if best}
+
+
+def score(medians: Regrets, peer: str, *, practical: bool = False) -> str:
     pairs = [
         (row[OURS], row[peer])
         for name, row in medians.items()
@@ -46,7 +50,7 @@ def _score(medians: Regrets, peer: str, *, practical: bool = False) -> str:
 def scores(by_batch: dict[int, Regrets]) -> Table:
     table = Table("batch", *PEERS, title=f"Won–tied–lost by {OURS}, and on the practical problems alone")
     for batch, medians in by_batch.items():
-        cells = (f"{_score(medians, peer)} ({_score(medians, peer, practical=True)})" for peer in PEERS)
+        cells = (f"{score(medians, peer)} ({score(medians, peer, practical=True)})" for peer in PEERS)
         table.add_row(str(batch), *cells)
     return table
 
@@ -69,7 +73,7 @@ def draw(medians: Regrets, path: Path) -> None:
         for peer, (marker, colour) in _MARKS.items():
             rows = [(place, medians[name]) for place, name in enumerate(names) if peer in medians[name]]
             ratios = [1.0 if math.isinf(min(row[peer], row[OURS])) else row[peer] / row[OURS] for _, row in rows]
-            label = f"{peer}: won–tied–lost {_score(medians, peer)}" if practical else None
+            label = f"{peer}: won–tied–lost {score(medians, peer)}" if practical else None
             shown = [min(max(ratio, 1 / _WIDEST), _WIDEST) for ratio in ratios]
             axes.scatter(shown, [place for place, _ in rows], 30, colour, marker, alpha=0.85, label=label, zorder=3)
         axes.axvspan(0.5 / _WIDEST, 1, color="#d55e00", alpha=0.07, linewidth=0)

@@ -9,13 +9,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from bfo_core.batches import OPENING_BATCH
 from bfo_engine.compiled import Floats
 from bfo_engine.models import design, views
 from bfo_engine.models.acquisition import best_point
 from bfo_engine.models.evidence import Evidence
 from bfo_engine.models.ground import Ground
 from bfo_engine.models.numerics import NUMERICAL_FAILURES
-from bfo_engine.models.turns import DEFAULT_BATCH, TURNED, WHOLE, Turn, Turns
+from bfo_engine.models.turns import TURNED, WHOLE, Turn, Turns
 from bfo_engine.models.views import View
 
 _LOCAL_DARING = 0.6  # what a local model's doubt counts for
@@ -40,17 +41,19 @@ class Opening:
     noisy: bool
     may_repeat: bool  # whether there is noise is still to be found out
     spares_infeasible: bool
+    eager: bool  # the points that are out are the opening's own
     _views: dict[int, View] = field(default_factory=dict)
 
     def choose(self, population: int | None, out: Floats) -> Floats:
         """It is short, or empty, only if no more points are found."""
-        evidence, ground, turns, batch = self.evidence, self.ground, self.turns, population or DEFAULT_BATCH
-        turns.open_batch(evidence.costs)
-        lacking = min(len(ground.space.free) + 3, _LARGEST_DESIGN) - len(evidence)
-        if lacking > 0 or np.count_nonzero(evidence.succeeded) < 2:
-            count = batch * math.ceil(max(lacking, 1) / batch)
+        evidence, ground, turns, batch = self.evidence, self.ground, self.turns, population or OPENING_BATCH
+        turns.open_batch(evidence.costs, out)
+        earlier = np.concatenate([evidence.points, out]) if self.eager else evidence.points
+        size = min(len(ground.space.free) + 3, _LARGEST_DESIGN)
+        if len(earlier) < size or len(evidence) < size // 2 or np.count_nonzero(evidence.succeeded) < 2:
+            count = batch * math.ceil(max(size - len(earlier), 1) / batch)
             if turns.design is None or not len(points := ground.fresh(turns.design)):
-                points = design.spread_points(ground, evidence.points, count, self.rng, feasible=self.spares_infeasible)
+                points = design.spread_points(ground, earlier, count, self.rng, feasible=self.spares_infeasible)
             points, turns.design = np.split(points, [population or count])
             return points
         pending = out
@@ -59,7 +62,7 @@ class Opening:
             if not len(point):
                 break
             ground.take(point)
-            turns.out.append(turn)
+            turns.give(turn, point)
             pending = np.concatenate([pending, point])
         return pending[len(out) :]
 

@@ -1,6 +1,6 @@
 """What the opening keeps between batches: its models' last fits, and whose turn it is."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from bfo_engine.problem.ranking import INFEASIBLE
 MODELS = WHOLE, NEARBY, TURNED = range(
     3
 )  # of the whole space; of the best point's surroundings; and turned along their valley
-DEFAULT_BATCH = 4  # the result must not depend on the slots, and one point at a time would idle all but one
 
 _ALWAYS_FITTED, _MOST_UNFITTED = 27, 25
 _LEAST_SHARE = 0.1
@@ -48,6 +47,9 @@ class Fits:
 class Turn:
     model: int | None = None
     length: float = 0.0  # of the step, in the model's frame
+    point: Floats | None = None
+    least: float = 0.0  # the costs that it is held against: those of the time when it was chosen
+    quartile: float = 0.0
 
 
 @dataclass
@@ -60,13 +62,13 @@ class Turns:
     design: Floats | None = None  # what is left of it, where the user has set the size of a batch
     out: list[Turn] = field(default_factory=list)  # of the points that have no result yet
     reaches: list[float] = field(default_factory=lambda: [0.4 for _ in MODELS])  # trust regions, as radii in frames
-    least: float = 0.0  # the costs that those are held against
+    least: float = 0.0
     quartile: float = 0.0
     idle: int = 0  # results in a row that were no better
     repeats: int = 0  # of the best point, to see whether there is noise
 
-    def open_batch(self, costs: Floats) -> None:
-        ordered, self.out = np.sort(costs), []
+    def open_batch(self, costs: Floats, out: Floats) -> None:
+        ordered, self.out = np.sort(costs), [turn for turn in self.out if (out == turn.point).all(axis=1).any()]
         if len(costs):
             self.least, self.quartile = ordered[[0, min(max(len(costs) // 4, 3), len(costs) - 1)]].tolist()
 
@@ -78,14 +80,17 @@ class Turns:
         self.credit = credit.tolist()
         return model
 
-    def review(self, costs: Floats) -> None:
-        """Of the next points that are `out`."""
-        enough = 0.0 if self.least < INFEASIBLE < self.quartile else _FULL_SUCCESS * (self.quartile - self.least)
-        for cost in costs.tolist():
-            gain, self.idle = self.least - cost, 0 if cost < self.least else self.idle + 1
-            turn = self.out.pop(0) if self.out else Turn()
-            if (model := turn.model) is None:
+    def give(self, turn: Turn, point: Floats) -> None:
+        self.out.append(replace(turn, point=point, least=self.least, quartile=self.quartile))
+
+    def review(self, points: Floats, costs: Floats) -> None:
+        for point, cost in zip(points, costs.tolist(), strict=True):
+            self.idle = 0 if cost < self.least else self.idle + 1
+            place = next((place for place, turn in enumerate(self.out) if (turn.point == point).all()), None)
+            if place is None or (model := (turn := self.out.pop(place)).model) is None:
                 continue
+            enough = 0.0 if turn.least < INFEASIBLE < turn.quartile else _FULL_SUCCESS * (turn.quartile - turn.least)
+            gain = turn.least - cost
             success = 0.0 if gain <= 0 else 1.0 if gain >= enough else gain / enough
             self.success[model] += _MEMORY * (success - self.success[model])
             reach = max(self.reaches[model], 2 * turn.length) if gain > 0 else 0.6 * self.reaches[model]

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from bfo_core import names
+from bfo_core.batches import idle_slot_warnings
 from bfo_core.errors import InvalidRequest
 from bfo_engine.benchmarks import BENCHMARKS, Benchmark, Evaluator
 from bfo_engine.compiled import Floats
@@ -18,6 +19,7 @@ from bfo_engine.formula import Scope, compile_constraint, compile_margins, compi
 from bfo_engine.planning.known import KnownResults, outcome_arrays, point_keys, read_known
 from bfo_engine.planning.request import (
     BenchmarkObjective,
+    EarlyStopping,
     ExpressionObjective,
     Objective,
     RunRequest,
@@ -86,6 +88,23 @@ class Plan:
         return bool(getattr(self.parameters, "expensive", False))
 
     @property
+    def eager(self) -> bool:
+        """A benchmark or a formula has no slots to keep busy, so it goes by batches at either pace."""
+        return (
+            self.request.pace == "eager" and isinstance(self.objective, SuppliedObjective) and len(self.space.free) > 0
+        )
+
+    @property
+    def eager_call_size(self) -> int:
+        """The points for one call of an objective that takes several; 0 unless the pace is eager."""
+        return (getattr(self.parameters, "population", None) or 1) if self.eager else 0
+
+    @property
+    def early_stopping(self) -> EarlyStopping | None:
+        rule = self.request.early_stopping
+        return EarlyStopping() if rule is True else rule or None
+
+    @property
     def spares_infeasible(self) -> bool:
         """No point that breaks a formula is evaluated."""
         return bool(self.constraints) and not self.request.evaluate_infeasible
@@ -115,6 +134,10 @@ class Plan:
         return Region(
             self.space, self.violations, margins, np.vstack([self.initial_points, self.known.points, *listed])
         )
+
+    def idle_slot_warnings(self, slots: int) -> list[str]:
+        shown = self.request.model_dump(include={"variant", "parameters", "dimension", "pace", "stop"})
+        return idle_slot_warnings(shown, slots)
 
     def broken_constraints(self, points: Floats) -> str:
         """The formulas that any of `points` breaks, for a message."""
@@ -184,8 +207,16 @@ def make_plan(request: RunRequest, objective: Objective, limits: Limits) -> Plan
         parameters = variant.parameters.parse(request.parameters)
     _check_population(getattr(parameters, "population", None) or 1, dimension, limits)
     stop, own = _stop(request.stop, parameters, dimension, limits), isinstance(objective, SuppliedObjective)
+    if request.pace == "eager" and not variant.eager:
+        detail = (
+            f"{names.quote(request.variant)} moves in whole batches, so it cannot be eager. Use `adaptive`; "
+            "or leave `pace` out, and set `parameters.population` to a multiple of your slots"
+        )
+        raise InvalidRequest.at("/pace", detail)
+    if request.early_stopping and not own:
+        raise InvalidRequest.at("/early_stopping", "only your own objective can report its progress; leave it out")
     if getattr(parameters, "expensive", False) is None:
-        parameters = parameters.model_copy(update={"expensive": _seems_expensive(stop, space, own)})
+        parameters = parameters.model_copy(update={"expensive": _seems_expensive(request.pace, stop, space, own)})
     seed = secrets.randbits(53) if request.seed is None else request.seed
     initial_points = _initial_points(request, space, limits)
     formula, constraints = _formulas(request, objective, space, limits)
@@ -222,17 +253,18 @@ def make_plan(request: RunRequest, objective: Objective, limits: Limits) -> Plan
         known=known,
         warnings=tuple(warnings),
     )
-    return replace(plan, warnings=(*warnings, *_initial_point_warnings(plan)))
+    idle = plan.idle_slot_warnings(getattr(objective, "concurrency", 1))
+    return replace(plan, warnings=(*warnings, *_initial_point_warnings(plan), *idle))
 
 
-def _seems_expensive(stop: Stop, space: Space, own: bool) -> bool:
+def _seems_expensive(pace: str, stop: Stop, space: Space, own: bool) -> bool:
     """The opening takes a second or two, which would be felt only in a long run of a cheap objective.
 
     Beside a rule that can end the run early, the budget of a user's `own` objective is only a cap, and tells nothing.
     """
     short = stop.max_evaluations is not None and stop.max_evaluations <= _EXPENSIVE_BUDGET
     capped = own and (stop.target is not None or stop.stall_evaluations is not None)
-    patient = (stop.max_seconds or 0) >= _EXPENSIVE_SECONDS
+    patient = (stop.max_seconds or 0) >= _EXPENSIVE_SECONDS or (own and pace == "eager")
     return (short or capped or patient) and len(space.free) <= _EXPENSIVE_DIMENSION
 
 

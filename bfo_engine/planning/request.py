@@ -30,6 +30,7 @@ GIVEN_TRIAL_SCHEMA: dict[str, Any] = {
 
 VariantName = Annotated[str, Field(json_schema_extra={"enum": [*VARIANTS]}), spelt("variant", VARIANTS)]
 Direction = Annotated[Literal["minimize", "maximize"], spelt("direction", ("minimize", "maximize"))]
+Pace = Annotated[Literal["repeatable", "eager"], spelt("pace", ("repeatable", "eager"))]
 
 
 class BenchmarkObjective(Model):
@@ -76,6 +77,14 @@ class Stop(Model):
     )
     stall_evaluations: Count | None = Field(
         default=None, description="Stop after the batch that makes it this many evaluations without a better point."
+    )
+
+
+class EarlyStopping(Model):
+    """Tell a trial to stop when the reports of its progress show that it is very unlikely to win."""
+
+    min_step: Real | None = Field(
+        default=None, description="No trial is stopped before this step. Left out, a tenth of the way to the last one."
     )
 
 
@@ -126,6 +135,14 @@ class RunRequest(ProblemFields):
         exclude=True,  # they become the first trials
         description="Learnt from, and may be `best`, but never evaluated and outside the budget. Exported trials are "
         "taken as they are. One outside the space is left out with a warning.",
+    )
+    pace: Pace = Field(
+        default="repeatable",
+        description="`repeatable`: batches, and one result whatever the workers and timing. `eager`: a free slot gets "
+        "a new point at once, chosen with all that is known then.",
+    )
+    early_stopping: bool | EarlyStopping = Field(
+        default=False, description="Whether `progress` tells a trial to stop that is very unlikely to win."
     )
     keep_trials: bool | None = Field(
         default=None,

@@ -80,7 +80,7 @@ class Blocks:
         within_limit, origin = first + count <= plan.most_trials, run.origin
         if not (within_limit or self._past_limit):
             retention.best, self._past_limit = run.best_rank, True
-        run.take(values.copy(), reported, points)
+        run.take(values.copy(), reported, points=points)
         if not (first < plan.most_trials or (plan.most_trials and run.since_improvement < count)):
             return
         violations = plan.violations(points) if plan.constraints else None

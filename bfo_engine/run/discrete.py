@@ -67,6 +67,10 @@ class Memory:
         keys: list[int] = (levels @ self._weights).tolist()
         return keys
 
+    def costs_of(self, points: Floats) -> Floats:
+        """NaN where there is none."""
+        return np.array([self._costs.get(key, math.nan) for key in self._keys(points)])
+
     def unseen(self, points: Floats) -> Floats:
         """Those of `points` that have no cost yet, each once."""
         rows: dict[int, int] = {}
@@ -92,9 +96,9 @@ class Memory:
             _step_one_variable(walkers, self._space, rng)
             if len(fresh := self.unseen(self._mend(walkers))):
                 return fresh[:count]
-        return self._anywhere(count, rng)
+        return self.anywhere(count, rng)
 
-    def _anywhere(self, count: int, rng: np.random.Generator) -> Floats:
+    def anywhere(self, count: int, rng: np.random.Generator) -> Floats:
         space = self._space
         if self._listed is not None:
             return rng.permutation(self.unseen(self._listed))[:count]

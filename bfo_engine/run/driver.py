@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -25,7 +25,7 @@ from bfo_engine.run.stepper import Stepper
 
 StopReason = Literal["max_evaluations", "max_seconds", "target", "stall_evaluations", "completed"]
 
-_MOST_IDLE_BATCHES = 300  # in a row with no new point: the constraints then seem to leave no other
+MOST_IDLE_BATCHES = 300  # in a row with no new point: the constraints then seem to leave no other
 
 
 class Run:
@@ -62,7 +62,7 @@ class Run:
         self._told: Floats = np.empty(0)
         self._told_values: Floats = np.empty(0)
         if checkpoint:
-            self._restore(checkpoint.state)
+            self._restore(unpack(checkpoint.state))
         else:
             self._begin()
         self._judge()
@@ -76,6 +76,9 @@ class Run:
             if self._memory is not None:
                 self._memory.recall(points[:0], points, self._recall.listed[:, 0])
         self._batch = self._initial_points if self._memory is None else self._memory.unseen(self._initial_points)
+        self._first_batch()
+
+    def _first_batch(self) -> None:
         if self.failure:
             self._batch = self._batch[:0]
         elif not len(self._batch):
@@ -128,6 +131,10 @@ class Run:
         """The best point, as a batch of one; None if it is a known result."""
         point = self._ledger.best_x[None].copy()
         return None if self.best_rank is None or (self._recall and not len(self._recall.unknown(point))) else point
+
+    @property
+    def between_batches(self) -> bool:
+        return not len(self._told)
 
     @property
     def since_improvement(self) -> int:
@@ -189,13 +196,24 @@ class Run:
         """Give the values of the first points of `ask`: of all, or of as many as are known. NaN is a failure."""
         self.take(np.array(values, dtype=float), None if constraints is None else np.array(constraints, dtype=float))
 
-    def take(self, values: Floats, reported: Floats | None, points: Floats | None = None) -> None:
-        """As `tell`, for the first of `pending`, also once the time is up. `values` are written over."""
-        self._take(self.pending[: len(values)] if points is None else points, values, reported)
+    def take(
+        self, values: Floats, reported: Floats | None, guesses: Floats | None = None, *, points: Floats | None = None
+    ) -> None:
+        """As `tell`, for the first of `pending`, also once the time is up. `values` are written over.
 
-    def adopt(self, point: Floats, value: Floats, reported: Floats | None, *, known: bool) -> None:
+        `guesses` stand for the values of points that were stopped early. They are learnt from, but never the best.
+        """
+        self._take(self.pending[: len(values)] if points is None else points, values, reported, guesses)
+
+    def _learnt_costs(self, points: Floats, values: Floats, reported: Floats | None, guesses: Floats | None) -> Floats:
+        learnt = values if guesses is None else np.where(np.isnan(guesses), values, guesses)
+        return costs_of(self.plan, points, learnt, reported)
+
+    def adopt(
+        self, point: Floats, value: Floats, reported: Floats | None, guess: Floats | None, *, known: bool
+    ) -> None:
         """Take the outcome of one point from outside the batch. Unless it is `known`, it counts as an evaluation."""
-        costs, violation = costs_of(self.plan, point, value, reported), self.plan.violations(point, reported)
+        costs, violation = self._learnt_costs(point, value, reported, guess), self.plan.violations(point, reported)
         self._note(point, costs, reported, in_batch=False, evaluated=not known)
         if known:
             self._ledger.enter_known(point, value, violation)
@@ -205,11 +223,15 @@ class Run:
             self._ledger.enter(point, value, violation)
         if self._memory is not None:
             self._memory.recall(point[:0], point, costs[:, 0])
-        if self._stepper:
-            self._stepper.adopt(point, float(costs[0, 0]))
-        elif not self.in_opening:
-            self._early.append((point, float(costs[0, 0])))
+        self._offer(point, float(costs[0, 0]))
         self._judge()
+
+    def _offer(self, point: Floats, cost: float) -> None:
+        """To the variant, which did not ask for it."""
+        if self._stepper:
+            self._stepper.adopt(point, cost)
+        elif not self.in_opening:
+            self._early.append((point, cost))
 
     def _note(self, points: Floats, costs: Floats, reported: Floats | None, **kind: bool) -> None:
         """`costs` are those of `costs_of`."""
@@ -265,15 +287,20 @@ class Run:
         if self.stop_reason is None:
             self._judge()
 
-    def _take(self, points: Floats, values: Floats, reported: Floats | None) -> None:
-        if self._modelling.listening or self.plan.merges_points:
-            self._note(points, costs_of(self.plan, points, values, reported), reported, in_batch=self._chosen)
+    def _take(self, points: Floats, values: Floats, reported: Floats | None, guesses: Floats | None = None) -> None:
+        learnt = None
+        if self._modelling.listening or self.plan.merges_points or guesses is not None:
+            learnt = self._learnt_costs(points, values, reported, guesses)
+            self._note(points, learnt, reported, in_batch=self._chosen)
         violations = self.plan.violations(points, reported) if self._constrained else UNCONSTRAINED
         if self._constrained and self._stepper and self._memory is None and not self._chosen:
             earlier = self._told_values[: len(self._told)]
-            self._told_values = np.concatenate([earlier, self._ledger.unconstrained_costs(points, values)])
+            latest = self._ledger.unconstrained_costs(points, values) if learnt is None else learnt[:, 1]
+            self._told_values = np.concatenate([earlier, latest])
         ledger = self._ledger
         costs = ledger.enter(points, values, violations)
+        if learnt is not None:
+            costs = learnt[:, 0].copy()
         if len(self._told):
             costs = np.concatenate([self._told, costs])
             self._told = costs[:0]
@@ -282,12 +309,16 @@ class Run:
             self._judge()
             return
         self._finish_batch(costs)
-        if ledger.evaluations >= self._history.due:
-            self._history.add(self._row(costs))
-        if ledger.evaluations >= self._trail.due and (colony := self._colony()):
-            self._trail.add(ledger.evaluations, colony)
+        self._record(costs)
         if self._watched or ledger.evaluations >= self._budget or not len(self._batch):
             self._judge()
+
+    def _record(self, latest_costs: Floats) -> None:
+        used = self._ledger.evaluations
+        if used >= self._history.due:
+            self._history.add(self._row(latest_costs))
+        if used >= self._trail.due and (colony := self._colony()):
+            self._trail.add(used, colony)
 
     def _finish_batch(self, costs: Floats) -> None:
         """Pass on the costs of a whole batch, and find the next one."""
@@ -325,7 +356,7 @@ class Run:
 
     def _next_batch(self) -> None:
         """The variant's next one that needs the objective."""
-        for _ in range(_MOST_IDLE_BATCHES):
+        for _ in range(MOST_IDLE_BATCHES):
             if self._memory is not None and self._memory.exhausted:
                 self._batch = self._batch[:0]
                 return
@@ -367,15 +398,19 @@ class Run:
         facts = {"known_results": known, "noisy": self._modelling.noisy_at_first, "first_rules": self._first_rules}
         return Stepper(self.plan, positions, costs[order], **facts)
 
+    @property
+    def _has_more(self) -> bool:
+        return len(self._batch) > 0 or self.choosing
+
     def _judge(self) -> None:
         ledger, stop = self._ledger, self.plan.stop
         spent = ledger.evaluations >= self._budget
-        between_batches = not len(self._told)
+        between_batches = self.between_batches
         if stop.target is not None and (between_batches or spent) and ledger.reached(stop.target):
             self.stop_reason = "target"
         elif spent:
             self.stop_reason = "max_evaluations"
-        elif not (len(self._batch) or self.choosing):
+        elif not self._has_more:
             self.stop_reason = "completed"
         elif between_batches and ledger.since_improvement >= (stop.stall_evaluations or math.inf):
             self.stop_reason = "stall_evaluations"
@@ -397,7 +432,10 @@ class Run:
         return ledger.evaluations, ledger.best_value, mean, colony_spread, ledger.best_violation
 
     def checkpoint(self) -> Checkpoint:
-        state = {
+        return Checkpoint(pack(self._state()), self.stored_history(), self._trail.save())
+
+    def _state(self) -> dict[str, Any]:
+        return {
             "ledger": flatten(self._ledger),
             "seconds": self.seconds,
             "restarts": self.restarts,
@@ -413,10 +451,8 @@ class Run:
             "choosing": self.choosing,
             "first_rules": self._first_rules,
         }
-        return Checkpoint(pack(state), self.stored_history(), self._trail.save())
 
-    def _restore(self, stored: bytes) -> None:
-        state = unpack(stored)
+    def _restore(self, state: dict[str, Any]) -> None:
         self._first_rules = state.get("first_rules", True)
         self._ledger = rebuild(Ledger, state["ledger"])
         self.seconds, self.restarts = state["seconds"], state["restarts"]

@@ -12,17 +12,19 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel, Field
 
+from bfo_core.batches import OPENING_BATCH
 from bfo_engine.compiled import Floats
 from bfo_engine.models.evidence import Evidence
 from bfo_engine.models.ground import Ground
 from bfo_engine.models.numerics import NUMERICAL_FAILURES, careful_numerics
-from bfo_engine.models.turns import DEFAULT_BATCH, Turns, opening_length
+from bfo_engine.models.turns import Turns, opening_length
 from bfo_engine.planning.plan import Plan
 from bfo_engine.problem.space import UserPoint
 from bfo_engine.protocol import Colony
 from bfo_engine.run.packing import flatten, rebuild
 from bfo_engine.variants.adaptive.habitat import MOST_SHOWN, smallest_colony
 
+_MOST_OUT = 200
 _MOST_KNOWN = 300  # that the opening learns from
 _MOST_UNDER_NOISE, _MOST_COORDINATES = 4000, 200_000
 _REVIEW_GROWTH = 0.15  # of the evaluations, before the recommended point is chosen again
@@ -107,9 +109,10 @@ class Modelling:
             state.noisy = self._evidence().contradicts(outcomes)
         self._noted.append(outcomes)
         if in_batch and state.confirming_until and state.estimate:
-            state.estimate.samples += outcomes.values[outcomes.succeeded].tolist()
+            confirming = (outcomes.points == state.estimate.point).all(axis=1)
+            state.estimate.samples += outcomes.values[outcomes.succeeded & confirming].tolist()
         elif in_batch and state.turns:
-            state.turns.review(outcomes.costs)
+            state.turns.review(outcomes.points, outcomes.costs)
         if not evaluated and len(self._noted) + len(state.evidence) > self._room and not state.noisy:
             state.evidence = self._evidence().thinned(self._room // 2)
 
@@ -131,15 +134,20 @@ class Modelling:
         return bool(state.turns or reviews or probing or self._confirms(used, next_batch))
 
     def choose(self, used: int, next_batch: int, out: Floats) -> Floats:
-        """The next batch, while the points `out` are being evaluated. An empty one leaves the turn to the variant."""
+        """The next batch, while the points `out` are being evaluated. An empty one leaves the turn to the variant.
+
+        At the eager pace, `next_batch` is the most points that are wanted, and `used` counts those that are out.
+        """
         plan, state, evidence = self._plan, self._state, self._evidence()
+        if plan.eager:
+            self._population = next_batch
         rng, none = np.random.default_rng([plan.seed, used, 1]), out[:0]
         region = plan.region if plan.constraints and (state.turns or state.noisy) else None
         ground = Ground(plan.space, region if region and len(region.anchors) else None)
         if state.confirming_until != plan.stop.max_evaluations:  # it was resumed with another budget
             state.confirming_until = 0
         if state.noisy and not state.confirming_until:
-            confirms = self._confirms(used, (self._population or DEFAULT_BATCH) if state.turns else next_batch)
+            confirms = self._confirms(used, (self._population or OPENING_BATCH) if state.turns else next_batch)
             if confirms or used >= state.review_due:
                 self._review(ground, used, rng)
             state.confirming_until = plan.most_evaluations if confirms and state.estimate else 0
@@ -152,7 +160,10 @@ class Modelling:
         if state.turns is None:
             return none
         feasible_somewhere = ground.region is not None or not plan.constraints
-        goes_on = feasible_somewhere and used < opening_length(len(plan.space.free), noisy=bool(state.noisy))
+        # Points that are out have taught nothing yet; but a model takes too long over very many.
+        crowded = plan.eager and len(out) + next_batch > _MOST_OUT and len(evidence) > 0
+        length = opening_length(len(plan.space.free), noisy=bool(state.noisy))
+        goes_on = feasible_somewhere and used - plan.eager * len(out) < length and not crowded
         if goes_on and len(points := self._open(state.turns, ground, out, rng)):
             return points
         state.turns, state.handed_over, self.listening = None, evidence[evidence.succeeded], bool(state.noisy)
@@ -167,7 +178,8 @@ class Modelling:
         if not state.noisy:
             ground.take(np.concatenate([plan.known.points, state.evidence.points, out]))
         may_repeat = state.noisy is None and not plan.countable
-        opening = Opening(turns, state.evidence, ground, rng, bool(state.noisy), may_repeat, plan.spares_infeasible)
+        facts = bool(state.noisy), may_repeat, plan.spares_infeasible, plan.eager
+        opening = Opening(turns, state.evidence, ground, rng, *facts)
         with careful_numerics():
             return opening.choose(self._population, out)
 
@@ -181,7 +193,7 @@ class Modelling:
                 with careful_numerics():
                     advice = recommend(state.evidence, ground, rng)
                     state.estimate = _Estimate(advice.point, advice.cost, advice.standard_error)
-                    unit = self._population or 2
+                    unit = 2 if self._plan.eager else self._population or 2
                     count = unit * round(
                         min(_PROBED_SHARE * advice.breadth * (state.review_due - used), _MOST_PROBES) / unit
                     )
@@ -206,7 +218,8 @@ class Modelling:
 
     def colony(self, used: int) -> Colony | None:
         """The opening's latest points, to be shown as a colony is. Each takes the place of the oldest."""
-        shown = min(smallest_colony(len(self._plan.space.free), self._population or 0), MOST_SHOWN)
+        hint = 0 if self._plan.eager else self._population or 0
+        shown = min(smallest_colony(len(self._plan.space.free), hint), MOST_SHOWN)
         if self._state.turns is None or not len(latest := self._evidence()[-shown:]):
             return None
         ages = (used - 1 - np.arange(shown)) % shown

@@ -38,6 +38,7 @@ class Stepper:
     """`points` are the next ones that the variant wants costs for, until it has `completed`."""
 
     points: Floats
+    _positions: Floats
 
     def __init__(self, plan: Plan, known_positions: Floats, known_costs: Floats, **facts: Any) -> None:
         """`facts` are fields of `Search`."""
@@ -55,6 +56,7 @@ class Stepper:
         self._sent: list[bytes] = []
         self._sent_values: list[bytes] = []
         self._used_after: list[int] = []
+        self._replaced: list[tuple[Floats, int]] = []
         self._arrivals: list[tuple[Floats, float]] = []
         self.state: Colony | None = None
         self.share_done = 0.0
@@ -89,8 +91,9 @@ class Stepper:
                 "rng": search.rng.bit_generator.state,
                 "round": flatten(this_round),
                 "used": used,
+                "slots": search.slots,
             }
-            self._sent, self._sent_values, self._used_after = [], [], []
+            self._sent, self._sent_values, self._used_after, self._replaced = [], [], [], []
             self._snapshot_due = now + max(_SNAPSHOT_SECONDS, 20 * (time.perf_counter() - now))
             self._snapshot_due_at = used + _SNAPSHOT_EVALUATIONS
 
@@ -108,6 +111,13 @@ class Stepper:
             else self._variant.iterate(self._parameters, self.state, search)
         )
         self._resume(None, used)
+
+    def replace(self, points: Floats, slots: int) -> None:
+        """At the eager pace, before each `send`: the points that its costs are of, and `Search.slots`."""
+        self._replaced.append((points, slots))
+        changed = (points != self.points).any(axis=1)
+        self._positions[changed] = self._space.positions(points[changed])
+        self.search.slots = slots
 
     def send(self, costs: Floats, values: Floats, used: int) -> None:
         """Give the variant the costs of `points` and their `Search.values`, and go on to its next batch."""
@@ -131,7 +141,7 @@ class Stepper:
 
     def _resume(self, costs: Any, used: int) -> None:
         search = self.search
-        search.swim, search.repeating = None, False
+        search.swim, search.repeating, search.stand_ins = None, False, None
         try:
             positions = self._steps.send(costs)
         except StopIteration as end:
@@ -141,7 +151,7 @@ class Stepper:
         else:
             if self._nudged:
                 nudge(positions, self._space, self.search.rng)
-            self.points = self._space.points(positions)
+            self._positions, self.points = positions, self._space.points(positions)
             if search.repairs:
                 asked, self.points = self.points, self._plan.region.repair(self.points)
                 moved = (asked != self.points).any(axis=1)
@@ -159,6 +169,7 @@ class Stepper:
             "used_after": np.array(self._used_after, dtype=np.int64),
             "fingerprint": self._fingerprint(),
             "arrivals": self._arrivals,
+            "replaced": self._replaced,
         }
 
     def restore(self, saved: dict[str, Any], used: int) -> bool:
@@ -186,7 +197,7 @@ class Stepper:
     def _load(self, snapshot: dict[str, Any]) -> bool:
         self._round = rebuild(_Round, snapshot["round"])
         self.search.rng.bit_generator.state = snapshot["rng"]
-        state = snapshot["state"]
+        state, self.search.slots = snapshot["state"], snapshot.get("slots", 0)
         try:
             self.state = state and rebuild(self._variant.state, state)
         except (TypeError, KeyError):
@@ -199,11 +210,13 @@ class Stepper:
 
     def _replay(self, saved: dict[str, Any]) -> bool:
         self.begin(saved["snapshot"]["used"])
-        costs, values = saved["costs"], saved["values"]
+        costs, values, replaced = saved["costs"], saved["values"], list(saved.get("replaced", ()))
         for used in saved["used_after"].tolist():
             size = len(self.points)
-            if self.completed or size > len(costs):
+            if self.completed or size > len(costs) or (replaced and len(replaced[0][0]) != size):
                 return False
+            if replaced:
+                self.replace(*replaced.pop(0))
             self.send(costs[:size].copy(), values[:size].copy(), used)
             costs, values = costs[size:], values[size:]
         return not len(costs) and self._fingerprint() == saved["fingerprint"]

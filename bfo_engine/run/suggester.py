@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from bfo_core.observation import Observation
 from bfo_core.result import RESUME_ADVICE
 from bfo_engine.compiled import Floats
 from bfo_engine.planning.known import outcome_arrays
 from bfo_engine.problem.space import UserPoint
 from bfo_engine.run.breakage import SHORTEST_STREAK, Check, FailureWatch
 from bfo_engine.run.driver import Run, StopReason
+from bfo_engine.run.early_stopping import Bar, Finishers
 from bfo_engine.run.endings import JobFailure
 from bfo_engine.run.packing import flatten, pack, rebuild, unpack
 from bfo_engine.run.retention import Retention
@@ -38,15 +38,24 @@ class Suggester:
         self._last_success: UserPoint | None = None
         self._wanted: deque[UserPoint] = deque()  # the points of the run's batch that it has no value for
         self._changed = True  # there may be something new to suggest
+        self._read_points: dict[int, list[float]] = {}  # of the trials that are out
+        self._finishers = Finishers()
+        self.new_bar: Bar | None = None  # for early stopping; whoever stores the trials stores it with them
         if saved:
-            state = unpack(saved)
-            self.next_number, self.repeats = state["next_number"], state["repeats"]
-            self._watch = rebuild(FailureWatch, state["watch"])
-            self._last_success = json.loads(state["last_success"])
+            self._restore(unpack(saved))
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        self.next_number, self.repeats = state["next_number"], state["repeats"]
+        self._watch = rebuild(FailureWatch, state["watch"])
+        self._last_success = json.loads(state["last_success"])
+        self._finishers = rebuild(Finishers, state.get("finishers", {}))
+
+    def _state(self) -> dict[str, Any]:
+        state = {"next_number": self.next_number, "repeats": self.repeats, "finishers": flatten(self._finishers)}
+        return state | {"watch": flatten(self._watch), "last_success": json.dumps(self._last_success)}
 
     def save(self) -> bytes:
-        state: dict[str, Any] = {"next_number": self.next_number, "repeats": self.repeats}
-        return pack(state | {"watch": flatten(self._watch), "last_success": json.dumps(self._last_success)})
+        return pack(self._state())
 
     def reopen(self, numbers: Iterable[int]) -> None:
         """These failed through no fault of their points. They are evaluated again, and cost the budget once."""
@@ -55,39 +64,73 @@ class Suggester:
         self.repeats = sorted({*self.repeats, *seen})
         self._watch.forgive()
 
-    def observe(self, trials: Iterable[Trial]) -> None:
+    def _take_in(self, trials: Iterable[Trial]) -> None:
         for trial in trials:
             if trial.number >= self.next_number or trial.number in self.repeats:
                 self.unseen[trial.number] = trial
-        told: list[Observation] = []
+
+    def observe(self, trials: Iterable[Trial]) -> None:
+        self._take_in(trials)
+        told: list[Trial] = []
         self.retention.best = self.run.best_rank
         while (following := self._following(len(told))) is not None:
-            observation = following.observation
-            assert observation
             repeated = bool(self.repeats)
+            self._note_finisher(following)
             if not repeated and following.in_batch and self._is_wanted(following, told):
-                told.append(observation)
+                told.append(following)
             else:
                 self._tell(told)
-                self._adopt(following, observation)
+                self._adopt(following)
             self._pass(following, told)
         self._tell(told)
         self._close_checks()
 
+    @property
+    def _turn(self) -> Trial | None:
+        return self.unseen.get(self.repeats[0] if self.repeats else self.next_number)
+
     def _following(self, untold: int) -> Trial | None:
         """The trial whose turn it is, if the run can take it."""
-        trial = self.unseen.get(self.repeats[0] if self.repeats else self.next_number)
+        trial = self._turn
         if trial is None or not trial.finished:
             return None
         if trial.origin != "known" and self.run.evaluations + untold >= self._plan.most_evaluations:
             return None
-        if trial.check_of is not None:
-            self._close_checks()
-            if any(check.last == trial.check_of for check in self._watch.checks):
-                return None
-        return trial
+        return None if self._awaits_check(trial) else trial
 
-    def _is_wanted(self, trial: Trial, told: list[Observation]) -> bool:
+    def _awaits_check(self, trial: Trial) -> bool:
+        if trial.check_of is None:
+            return False
+        self._close_checks()
+        return any(check.last == trial.check_of for check in self._watch.checks)
+
+    def _note_finisher(self, trial: Trial) -> None:
+        """For early stopping. A stopped trial gets its guess now, which then does not depend on any that follow."""
+        sign = self._plan.sign
+        if not (self._plan.early_stopping and trial.observation):
+            return
+        if (rank := trial.rank(sign)) and not rank[0]:
+            self._finishers.note(rank[1], trial.reports, sign)
+        elif trial.status == "stopped" and trial.origin != "known":
+            partial = trial.observation.value
+            cost = self._finishers.guess(None if partial is None else sign * partial)
+            trial.guess = None if cost is None else sign * cost
+
+    def _refresh_bar(self) -> None:
+        if rule := self._plan.early_stopping:
+            self.new_bar = self._finishers.bar(self._plan.sign, rule.min_step)
+
+    def _arrays(self, trials: list[Trial]) -> tuple[Floats, Floats | None, Floats | None]:
+        """As `Run.take` takes them. A stopped trial's constraints are taken to be met, unless it has given them."""
+        observations = [trial.observation for trial in trials if trial.observation]
+        values, reported = outcome_arrays(observations, self._plan.constraint_count)
+        guessed = [row for row, trial in enumerate(trials) if trial.guess is not None]
+        for row in guessed if reported is not None else ():
+            given = observations[row].constraints
+            reported[row] = given if given and None not in given else 0.0  # type: ignore[index]
+        return values, reported, np.array([trial.guess for trial in trials], dtype=float) if guessed else None
+
+    def _is_wanted(self, trial: Trial, told: list[Trial]) -> bool:
         if not self._wanted:
             self._tell(told)
             self._wanted.extend(self._plan.space.present(self.run.pending))
@@ -95,22 +138,21 @@ class Suggester:
             self._wanted.popleft()
         return wanted
 
-    def _tell(self, told: list[Observation]) -> None:
+    def _tell(self, told: list[Trial]) -> None:
         if told:
-            self.run.take(*outcome_arrays(told, self._plan.constraint_count))
+            self.run.take(*self._arrays(told))
             self._changed |= not self._wanted
             told.clear()
 
     def _point(self, x: UserPoint) -> Floats:
         return np.array([self._plan.space.read(x)], dtype=float)
 
-    def _adopt(self, trial: Trial, observation: Observation) -> None:
-        outcome = outcome_arrays([observation], self._plan.constraint_count)
-        self.run.adopt(self._point(trial.x), *outcome, known=trial.origin == "known")
+    def _adopt(self, trial: Trial) -> None:
+        self.run.adopt(self._point(trial.x), *self._arrays([trial]), known=trial.origin == "known")
         self._wanted.clear()
         self._changed = True
 
-    def _pass(self, trial: Trial, told: list[Observation]) -> None:
+    def _pass(self, trial: Trial, told: list[Trial]) -> None:
         """Move on from a trial that the run has, or will have once it is `told`."""
         number, watch = trial.number, self._watch
         del self.unseen[number]
@@ -181,8 +223,11 @@ class Suggester:
             reason = None
         return reason or ("max_evaluations" if evaluations >= self._plan.most_evaluations else None)
 
-    def suggest(self) -> list[Trial]:
-        """The trials to make now. Store them, and `observe` them with their numbers, before the next call."""
+    def suggest(self, wanted: int) -> list[Trial]:
+        """The trials to make now. Store them, and `observe` them with their numbers, before the next call.
+
+        At the eager pace, they bring the count of those that wait up to `wanted`.
+        """
         checks = self._watch.checks
         if self.settled or self.stop_reason(0):
             return []
@@ -196,7 +241,7 @@ class Suggester:
             return []
         else:
             self._changed = False
-            trials = self._rest_of_batch()
+            trials = self._next_trials(wanted)
         self.retention.stored += len(trials)
         return trials
 
@@ -208,10 +253,16 @@ class Suggester:
     def choose(self) -> None:
         """Let the models choose, with the trials that are out in mind."""
         if self.choosing:
-            out = [self._plan.space.read(trial.x) for _, trial in sorted(self.unseen.items()) if not trial.finished]
-            self.run.choose(np.array(out, dtype=float).reshape(-1, len(self._plan.space.low)))
+            self.run.choose(self._points_out())
 
-    def _rest_of_batch(self) -> list[Trial]:
+    def _points_out(self) -> Floats:
+        space, known = self._plan.space, self._read_points
+        out = sorted(number for number, trial in self.unseen.items() if not trial.finished)
+        self._read_points = {number: known.get(number) or space.read(self.unseen[number].x) for number in out}
+        return np.array([*self._read_points.values()], dtype=float).reshape(-1, len(space.low))
+
+    def _next_trials(self, wanted: int) -> list[Trial]:
+        """The rest of the batch."""
         run = self.run
         self.choose()
         trials = new_trials(self._plan, run.pending, run.origin)
@@ -220,6 +271,8 @@ class Suggester:
         for _, stored in sorted(self.unseen.items()):
             made += stored.in_batch and made < len(trials) and stored.x == trials[made].x
             room -= stored.origin != "known"
+        if not made and run.between_batches:
+            self._refresh_bar()
         return trials[made : made + max(room, 0)]
 
     @property

@@ -3,6 +3,7 @@
 import functools
 import math
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any, Literal
@@ -10,6 +11,7 @@ from typing import Any, Literal
 import numpy as np
 
 from bfo_core.errors import InvalidRequest
+from bfo_core.function import Report
 from bfo_core.observation import Observation
 from bfo_core.result import FINISHED
 from bfo_engine.compiled import Floats
@@ -21,7 +23,6 @@ from bfo_engine.problem.space import UserPoint
 TrialStatus = Literal["waiting", "running", "succeeded", "failed", "stopped"]
 Origin = Literal["suggested", "initial", "known", "added"]
 
-MOST_REPORTS = 1000  # of a trial's progress
 UNNUMBERED = -1
 EVERY_TRIAL = 10**9  # as the count of an ask
 
@@ -67,6 +68,8 @@ class Trial:
     started_at: int | None = None  # of the last attempt, in milliseconds
     finished_at: int | None = None
     accepted_until: int | None = None  # a callback answered 202, and has until then to tell
+    reports: Sequence[Report] = ()  # for early stopping, once it has ended
+    guess: float | None = None  # the value that the optimizer learns for it, if it was stopped
 
     @property
     def finished(self) -> bool:

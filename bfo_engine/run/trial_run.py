@@ -9,17 +9,19 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, get_args
 
+from bfo_core.function import RunningTrial
 from bfo_core.observation import Observation
 from bfo_core.outputs import were_cut
 from bfo_engine.compiled import Floats
 from bfo_engine.planning.plan import Plan
 from bfo_engine.problem.space import Space
 from bfo_engine.run.blocks import Block, Blocks, status_counts
-from bfo_engine.run.driver import Run
+from bfo_engine.run.eager import new_run
+from bfo_engine.run.eager_suggester import new_suggester
+from bfo_engine.run.early_stopping import LocalReporter
 from bfo_engine.run.endings import JobFailure, nothing_found, run_warnings
 from bfo_engine.run.history import HistoryPoint, read_history
 from bfo_engine.run.ledger import Best
-from bfo_engine.run.suggester import Suggester
 from bfo_engine.run.trial import Trial, TrialStatus, known_trials, now_ms
 
 
@@ -27,11 +29,11 @@ class TrialRun:
     """Ask for trials and tell their results until it is `done`. A result that comes later is still taken."""
 
     def __init__(self, plan: Plan) -> None:
-        self.plan, self.run = plan, Run(plan)
+        self.plan, self.run = plan, new_run(plan)
         self.trials = {trial.number: trial for trial in known_trials(plan)}
         self.failure = self.run.failure
         self.cancelled = False
-        self._suggester = Suggester(self.run, stored_trials=len(self.trials))
+        self._suggester = new_suggester(self.run, stored_trials=len(self.trials))
         self._blocks = Blocks(self.run, self._suggester.retention)
         self.next_number = len(self.trials)
         self._waiting: deque[Trial] = deque()
@@ -54,7 +56,7 @@ class TrialRun:
         """Points that were `evaluated` straight from `run.pending` need their trials even if the time is up."""
         if not evaluated and self.done:
             return []
-        self._store(self._suggester.suggest())
+        self._store(self._suggester.suggest(count))
         room = min(count, self.plan.most_evaluations - self._told - self._running, len(self._waiting))
         if self._failing and self._suggester.holds_back:
             room = min(room, sum(not trial.in_batch for trial in self._waiting))
@@ -63,6 +65,13 @@ class TrialRun:
             trial.start(worker)
         self._running += len(trials)
         return trials
+
+    def running_trial(self, trial: Trial) -> RunningTrial:
+        """As whoever evaluates it sees it."""
+        reporter = LocalReporter(trial.number, self._suggester.new_bar) if self.plan.early_stopping else None
+        if reporter:
+            trial.reports = reporter.reports
+        return RunningTrial(str(trial.number), trial.number, trial.x, reporter)
 
     def _store(self, trials: list[Trial]) -> None:
         if not trials:

@@ -8,11 +8,12 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, Field, WithJsonSchema, model_validator
 
 from bfo_core import names
+from bfo_core.function import MOST_REPORTS
 from bfo_core.observation import read_number
 from bfo_engine.planning.request import GIVEN_TRIAL_SCHEMA, MOST_CONSTRAINTS
 from bfo_engine.problem.schema import Count, Model, NonNegative, Positive
 from bfo_engine.problem.space import UserPoint
-from bfo_engine.run.trial import MOST_REPORTS, Origin, TrialStatus
+from bfo_engine.run.trial import Origin, TrialStatus
 
 MOST_TRIALS_A_REQUEST = 10_000
 NO_TRIAL = 2**53  # a number that none has
@@ -102,7 +103,7 @@ class ProgressRequest(Model):
 
 
 class Progress(BaseModel):
-    stop: bool = Field(description="Give the trial up: it has a result already, or its job was ended.")
+    stop: bool = Field(description="Give the trial up: it has a result, its job has ended, or it is unlikely to win.")
 
 
 class AddRequest(Model):

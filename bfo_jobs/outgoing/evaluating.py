@@ -25,6 +25,10 @@ class AskAndTell(Protocol):
     @property
     def done(self) -> bool: ...
 
+    @property
+    def call_size(self) -> int:
+        """At the eager pace, the points for a `batch` call with no `max_batch`; else 0."""
+
     def running(self) -> list[Trial]:
         """Those that are out already."""
 
@@ -48,6 +52,7 @@ class Supervision:
     """What the owner of a run is told, and can decide, while calls are made."""
 
     on_call: Callable[[float, bool], None] = lambda seconds, succeeded: None
+    on_turn: Callable[[], None] = lambda: None  # the free slots have been filled
     winding_down: Callable[[], bool] = lambda: False  # start no more calls
     cancelled: Callable[[], bool] = lambda: False  # and wait for those in flight only if they may soon end
     abandoned: Callable[[], bool] = lambda: False  # do not wait at all
@@ -69,7 +74,8 @@ class CallbackEvaluation:
         self._trials, self._retries, self._owner = trials, retries, owner
         self._objective = callback.objective
         self._pool = CallPool(callback, policy, self._abandoned)
-        self._most_a_call = 1 if self._objective.mode == "single" else self._objective.max_batch or EVERY_TRIAL
+        most = self._objective.max_batch or trials.call_size or EVERY_TRIAL
+        self._most_a_call = 1 if self._objective.mode == "single" else most
         self._held = {trial.number: trial for trial in trials.running()}
         self._accepted: list[list[Trial]] = []  # by call
         self._results: list[tuple[Trial, Observation]] = []
@@ -121,6 +127,7 @@ class CallbackEvaluation:
                 calling = now < cutoff and (now < deadline or bool(pool.in_flight) or untouched) and self._may_call()
                 self._start_calls(self._free_slots() if calling else 0)
                 untouched = False
+                self._owner.on_turn()
                 delay = self._retries.delay if calling and not self._trials.done else None
                 retry_soon = delay is not None and now + delay < deadline and self._free_slots() > 0
                 if self._review_accepted():

@@ -15,17 +15,20 @@ from redis.backoff import NoBackoff
 from redis.exceptions import NoScriptError
 from redis.exceptions import TimeoutError as RedisTimeout
 
+from bfo_core.function import MOST_REPORTS
 from bfo_core.outputs import were_cut
 from bfo_engine.problem.limits import Limits
 from bfo_engine.run.blocks import unpack_trials
-from bfo_engine.run.trial import MOST_REPORTS, Trial, TrialStatus
+from bfo_engine.run.early_stopping import Bar
+from bfo_engine.run.trial import Trial, TrialStatus
 from bfo_jobs import queue
 from bfo_jobs.models.jobs import Status
 from bfo_jobs.models.requests import JobRequest
+from bfo_jobs.models.trials import AskRequest
 from bfo_jobs.store import scripts
 from bfo_jobs.store.layout import Kind, NewFields, Record
 from bfo_jobs.store.scripts import by_name
-from bfo_jobs.store.trials import new_entries, read_reports, read_trial, report_text
+from bfo_jobs.store.trials import listed_reports, new_entries, read_reports, read_trial, report_text
 
 POINTS = ("best_x", "recommended_x")  # which lists leave out
 WHOLE = ("request", *POINTS)
@@ -158,16 +161,11 @@ class Records:
         await self._call("delete", {"owner": owner, "ref": ref})
 
     async def ask(
-        self, owner: str, ref: str, count: int, lease_seconds: float, worker: str | None, once: IdempotencyKey | None
+        self, owner: str, ref: str, wanted: AskRequest, asker: str, once: IdempotencyKey | None
     ) -> tuple[TrialState, list[tuple[int, bytes]]]:
-        """Each trial's number, and its point as JSON."""
-        arguments = {
-            "owner": owner,
-            "ref": ref,
-            "count": count,
-            "lease_ms": _milliseconds(lease_seconds),
-            "worker": worker,
-        }
+        """Each trial's number, and its point as JSON. `asker` is the same for as long as one request waits."""
+        arguments = {"owner": owner, "ref": ref, "asker": asker, "count": wanted.count, "worker": wanted.worker}
+        arguments["lease_ms"] = _milliseconds(wanted.lease_seconds)
         state, trials = await self._call("ask", arguments | (once._asdict() if once else {}))
         return state.decode(), [(int(number), x) for number, x in trials]
 
@@ -191,9 +189,10 @@ class Records:
         """Whether to give the trial up."""
         arguments = {"owner": owner, "ref": ref, "number": number, "most_reports": MOST_REPORTS}
         arguments |= {"step": report_text(step), "value": None if value is None else repr(value)}
-        return bool(
-            await self._call("progress", arguments | {"lease_ms": lease_seconds and _milliseconds(lease_seconds)})
-        )
+        answer = await self._call("progress", arguments | {"lease_ms": lease_seconds and _milliseconds(lease_seconds)})
+        if not isinstance(answer, list):
+            return bool(answer)
+        return Bar(*json.loads(answer[0])).stops(number, listed_reports(answer[1]))
 
     async def add_trials(
         self, owner: str, ref: str, trials: list[Trial], sign: float, once: IdempotencyKey | None

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
+from bfo_core.function import Report
 from bfo_core.observation import Observation
 from bfo_core.outputs import were_cut
 from bfo_engine.problem.ranking import rank_key, rank_of
@@ -77,9 +78,14 @@ def read_trial(number: int, text: bytes) -> Trial:
     )
 
 
+def listed_reports(text: bytes | None) -> list[Report]:
+    """In the order in which they came."""
+    return [(step, value) for step, value in json.loads(b"[%s]" % (text or b""))]
+
+
 def read_reports(text: bytes | None) -> list[dict[str, float | None]]:
     """In the order of their steps. Of two for one step, the later counts."""
-    values = dict(json.loads(b"[%s]" % (text or b"")))
+    values = dict(listed_reports(text))
     return [{"step": step, "value": values[step]} for step in sorted(values)]
 
 

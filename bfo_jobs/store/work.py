@@ -43,7 +43,7 @@ class Claim:
 class Commit:
     """The end of a slice. `next` is a phase or a final status; `rest` means that nothing is left to do."""
 
-    next: Literal["ready", "waiting", "idle", "rest", "succeeded", "failed"]
+    next: Literal["leased", "ready", "waiting", "idle", "rest", "succeeded", "failed"]
     delay_seconds: float | None = None
     fields: NewFields = field(default_factory=dict)
     metrics: Mapping[str, int] = field(default_factory=dict)
@@ -130,6 +130,9 @@ class Work:
     def first_trials(self, ref: str, count: int) -> list[bytes]:
         """Their texts; none if the record is gone."""
         return list(filter(None, self.send("HMGET", f"bfo:{ref}:trials", *range(count))))
+
+    def reports(self, ref: str, numbers: Sequence[int]) -> list[bytes | None]:
+        return list(self.send("HMGET", f"bfo:{ref}:reports", *numbers))
 
     def renew(self, claim: Claim) -> Literal["renewed", "lost", "gone"]:
         renewed = self._call("renew", claim.held | {"lease_ms": self._lease_ms})

@@ -9,24 +9,31 @@ import signal
 import subprocess
 import tempfile
 import threading
+import time
 from typing import IO, Any
 
 from bfo_core.errors import ObjectiveError
+from bfo_core.function import RunningTrial
 from bfo_core.names import quote
 from bfo_core.observation import Observation, read_observation
 from service.cli.exits import CommandError, Exit
+from service.cli.printed import COLOURS, printed_number
+from service.cli.progress_lines import ProgressLines
 from service.cli.terminal import say
 
 _TAIL_BYTES = 16 * 1024 * 1024  # so that even outputs far past their limit do not hide the value before them
 _CANNOT_START = (126, 127)  # the shell's statuses
 _MOST_REPORTS = 20
+_LOOK_UP_SECONDS, _GRACE_SECONDS = 0.05, 5.0
 _ERROR_CHARACTERS = 2000
-_NUMBER = re.compile(r"[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)([ed][-+]?[0-9]+)?|nan|inf|infinity)|null", re.IGNORECASE)
-_COLOURS = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 
 
 class _Failed(Exception):
     """One evaluation gave no value. Its arguments are the cause in a line and, perhaps, the end of standard error."""
+
+
+class _Stopped(Exception):
+    """One evaluation was ended early. Its argument is the value that it had reached."""
 
 
 class Program:
@@ -40,10 +47,12 @@ class Program:
         self._failures = 0
         self._has_worked = self._stopped = False
 
-    def __call__(self, x: Any) -> Observation:
+    def __call__(self, x: Any, trial: RunningTrial | None = None) -> Observation:
         point = json.dumps(x if isinstance(x, dict) else x.tolist())
         try:
-            observation = read_output(self._run(point), self._constraint_count)
+            observation = read_output(self._run(point, trial), self._constraint_count)
+        except _Stopped as stopped:
+            observation = Observation((stopped.args[0],), (), "stopped")
         except _Failed as failure:
             self._report(point, failure.args[0])
             return Observation.failure("\n".join(filter(None, failure.args)))
@@ -57,7 +66,7 @@ class Program:
             for process in self._running:
                 _kill(process)
 
-    def _run(self, point: str) -> str:
+    def _run(self, point: str, trial: RunningTrial | None) -> str:
         # Files, not pipes: a program may write gigabytes, never read, or leave a child that holds its output open.
         with tempfile.TemporaryFile() as given, tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as errors:
             given.write(point.encode() + b"\n")
@@ -69,7 +78,7 @@ class Program:
                     self._command, shell=True, stdin=given, stdout=out, stderr=errors, start_new_session=True
                 )
                 self._running.add(process)
-            status = self._wait(process)
+            status = self._wait(process, ProgressLines(out, trial) if trial else None)
             self._check_not_stopped()
             if status == 0:
                 return _tail(out)
@@ -85,10 +94,23 @@ class Program:
         cause = f"it exited with status {status}" if status > 0 else f"it was killed by signal {-status}"
         raise _Failed(f"{cause}: {said[:300]}" if said else cause, earlier)
 
-    def _wait(self, process: subprocess.Popen[bytes]) -> int | None:
+    def _wait(self, process: subprocess.Popen[bytes], progress: ProgressLines | None) -> int | None:
+        """None after the timeout."""
+        deadline = time.monotonic() + (self._timeout or math.inf)
         try:
-            return process.wait(self._timeout)
-        except subprocess.TimeoutExpired:
+            while (left := deadline - time.monotonic()) > 0:
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    process.wait(min(left, _LOOK_UP_SECONDS))
+                ended = process.poll() is not None
+                if progress and progress.pass_on():
+                    _kill(process, signal.SIGTERM)
+                    with contextlib.suppress(subprocess.TimeoutExpired):
+                        process.wait(_GRACE_SECONDS)
+                    _kill(process)
+                    process.wait()
+                    raise _Stopped(progress.value)
+                if ended:
+                    return process.returncode
             _kill(process)
             process.wait()
             return None
@@ -115,17 +137,17 @@ class Program:
                 say("Further failures are only counted.")
 
 
-def _kill(process: subprocess.Popen[bytes]) -> None:
+def _kill(process: subprocess.Popen[bytes], number: int = getattr(signal, "SIGKILL", 9)) -> None:
     with contextlib.suppress(ProcessLookupError, PermissionError):
         if hasattr(os, "killpg"):
-            os.killpg(process.pid, signal.SIGKILL)
+            os.killpg(process.pid, number)
         else:
             process.kill()
 
 
 def _tail(file: IO[bytes]) -> str:
     file.seek(max(file.seek(0, os.SEEK_END) - _TAIL_BYTES, 0))
-    return _COLOURS.sub("", file.read().decode("utf-8-sig", "replace"))
+    return COLOURS.sub("", file.read().decode("utf-8-sig", "replace"))
 
 
 def _last_line(text: str) -> str:
@@ -145,18 +167,11 @@ def read_output(text: str, constraint_count: int) -> Observation:
     raise _Failed(f'{came}; expected {expected} on the last line, or JSON with a "value"')
 
 
-def _number(word: Any) -> Any:
-    """Anything that is not a number in text stays as it is."""
-    if isinstance(word, str) and _NUMBER.fullmatch(word):
-        return float(word.lower().replace("null", "nan").replace("d", "e"))
-    return list(map(_number, word)) if isinstance(word, list) else word
-
-
 def _numbers(line: str, constraint_count: int) -> dict[str, Any] | None:
     words = line.split()
     if constraint_count and len(words) == 1:
         words = words[0].split(",")  # never without constraints: 1,5 may be a decimal comma
-    numbers = [_number(word.removesuffix(",")) for word in words]
+    numbers = [printed_number(word.removesuffix(",")) for word in words]
     if not numbers or not all(isinstance(number, float) for number in numbers):
         return None
     if len(numbers) != 1 + constraint_count and (len(numbers) > 1 or math.isfinite(numbers[0])):
@@ -172,6 +187,7 @@ def _last_object(text: str) -> dict[str, Any] | None:
         with contextlib.suppress(ValueError, RecursionError):
             if (result := json.loads(text[start:])).keys() & {"value", "error"}:
                 return {
-                    name: _number(each) if name in ("value", "constraints") else each for name, each in result.items()
+                    name: printed_number(each) if name in ("value", "constraints") else each
+                    for name, each in result.items()
                 }
     return None

@@ -3,6 +3,7 @@
 import contextlib
 import shlex
 import signal
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
@@ -11,6 +12,7 @@ import typer
 
 from service.cli.exits import CommandError
 from service.cli.options import option
+from service.cli.terminal import say
 
 if TYPE_CHECKING:
     from bfo_client import Client, Job
@@ -64,7 +66,8 @@ class ProgramFlags:
                 signal.signal(number, terminate)
         threads = ThreadPoolExecutor(self.parallel)
         try:
-            with progress_bar() as show:
+            with progress_bar() as show, warnings.catch_warnings():
+                warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
                 return client.evaluate(
                     job, program, workers=self.parallel, executor=threads, lease_seconds=lease, on_progress=show
                 )

@@ -74,6 +74,12 @@ class RequestFlags:
     evaluate_infeasible: Annotated[
         bool | None, _switch("evaluate-infeasible", "Evaluate points that break a constraint too.")
     ] = None
+    eager: Annotated[bool | None, _switch("eager", "Give a free slot a new point at once, not a batch at a time.")] = (
+        None
+    )
+    early_stopping: Annotated[
+        bool | None, _switch("early-stopping", "Stop evaluations whose progress shows that they will not win.")
+    ] = None
     noisy: Annotated[bool | None, _switch("noisy", "The same point may give another value.")] = None
     maximize: Annotated[
         bool | None, typer.Option("--maximize/--minimize", help="The direction.", show_default=False)
@@ -104,6 +110,8 @@ class RequestFlags:
             constraints=self.constraint,
             evaluate_infeasible=self.evaluate_infeasible,
             noisy=self.noisy,
+            pace={True: "eager", False: "repeatable", None: None}[self.eager],
+            early_stopping=self.early_stopping,
             direction=None if self.maximize is None else "maximize" if self.maximize else "minimize",
             variant=self.variant,
             parameters={name: _value(text) for name, text in map(_assignment, self.parameter or ())},

@@ -110,3 +110,19 @@ def test_ctrl_c_keeps_the_runs_under_way_and_sigterm_kills_them(bfo, api, servic
     assert (job["status"], job["evaluations"], job["failed_evaluations"]) == ("cancelled", kept, 0)
     resumed = json.loads(bfo("resume", job["id"], "--command", FIRST, "--json").stdout)
     assert resumed["best"]["value"] == local(max_evaluations=6).fun
+
+
+def test_a_program_reports_by_printing_and_is_ended_when_it_should_stop(bfo, api):
+    """A run that is not ended would take ten minutes. The first four are the best."""
+    command = """echo >> runs; n=$(wc -l < runs); echo "progress 1 $n"; echo '{"step": 2, "value": '$n'}'
+    [ $n -gt 4 ] && sleep 600; echo "progress 3 $n"; echo $n"""
+    flags = ["--bounds", "0:1,0:1", "--eager", "--early-stopping", "--max-evaluations", 6, "--json"]
+    job = json.loads(bfo("submit", "--command", command, *flags).stdout)
+    ends = [(trial["status"], trial["value"]) for trial in api.trials(job["id"])]
+    assert ends == [*(("succeeded", value) for value in (1, 2, 3, 4)), ("stopped", 5), ("stopped", 6)]
+    assert len(api.get(f"/v1/jobs/{job['id']}/trials/0").json()["reports"]) == 3
+
+
+def test_more_runs_at_once_than_a_batch_has_get_a_warning(bfo):
+    said = bfo("submit", "--command", "echo 1", "--bounds", "0:1,0:1", "--parallel", 6, "--max-evaluations", 6).stderr
+    assert "2 of the 6 slots idle" in said

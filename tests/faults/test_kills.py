@@ -178,3 +178,17 @@ def test_jobs_of_every_kind_outlive_sigkill_of_everything_and_then_ctrl_c(tmp_pa
         processes = third.descendants()
         psutil.Process(third.process.pid).kill()
         wait_for(lambda: all(map(gone, processes)), what="the children to go down with the supervisor")
+
+
+@pytest.mark.parametrize("role", ["wait", "store"])
+def test_an_eager_job_loses_no_result_and_ends_at_its_budget(victim, endpoint, role):
+    reached, go_on = held_at(endpoint, 5)
+    job_id = victim.api.submit(**on_bowl(endpoint.objective(mode="single", concurrency=4), 300, pace="eager"))
+    assert reached.wait(60)
+    victim.api.job_when(job_id, lambda job: job["evaluations"] >= 60)
+    victim.child(role).kill()
+    go_on.set()
+    job, trials = victim.api.finished(job_id), victim.api.trials(job_id)
+    assert (job["evaluations"], job["best"]["value"] < 1e-6) == (300, True)
+    assert [trial["value"] for trial in trials] == [bowl(trial["x"]) for trial in trials]
+    assert len(trials) == 300 <= len(endpoint.points) <= 304

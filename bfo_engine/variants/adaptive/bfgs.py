@@ -25,9 +25,9 @@ _ROUNDS_A_VARIABLE = 10
 
 
 def can_glide(habitat: Habitat, search: Search) -> bool:
-    """Slopes need exact values and open ground, and cannot fill a large batch."""
+    """Slopes need exact values and open ground, and cannot fill a large batch or keep several slots busy."""
     real = int(np.count_nonzero(~search.space.discrete))
-    fits = real > 0 and habitat.hint <= real + 1 and search.dimension <= MOST_CORRELATED
+    fits = real > 0 and habitat.hint <= real + 1 and search.slots <= 1 and search.dimension <= MOST_CORRELATED
     return fits and not (habitat.noisy or search.constrained or search.first_rules)
 
 
@@ -58,7 +58,7 @@ class Gliders:
 
 def step(gliders: Gliders, habitat: Habitat, search: Search) -> Steps[bool]:
     """Measure the slopes, and search along the line that they point to. True when there is no more to gain."""
-    if not (yield from (_update if gliders.rounds else _begin)(gliders, habitat, search)):
+    if search.slots > 1 or not (yield from (_update if gliders.rounds else _begin)(gliders, habitat, search)):
         return True
     assert gliders.cost is not None
     promise = float((gliders.slopes**2).sum()) / 2

@@ -9,7 +9,7 @@ import numpy as np
 from bfo_engine.compiled import Floats, Integers
 from bfo_engine.problem.ranking import FAILED, INFEASIBLE, SAME_VALUE
 from bfo_engine.problem.space import Space
-from bfo_engine.protocol import Search, Steps
+from bfo_engine.protocol import Search, StandIns, Steps
 from bfo_engine.variants.adaptive import constraint_ranks, discrete_moves
 from bfo_engine.variants.adaptive.gaussian import Gaussian
 from bfo_engine.variants.adaptive.habitat import Habitat, count_births
@@ -109,7 +109,9 @@ def settle_near(habitat: Habitat, search: Search) -> Steps[Learners]:
     directions = np.repeat(search.rng.standard_normal((pairs, search.dimension)), 2, axis=0)[:count]
     directions[1::2] *= -1
     positions = start.position + lengths[:, None] * directions * ~search.space.categorical
-    costs, _ = yield from habitat.evaluate(positions, search)
+    costs, _ = yield from habitat.evaluate(positions, search, "alike")
+    if search.slots > 1:
+        lengths = np.sqrt(((positions - start.position) ** 2).mean(axis=1)).clip(1e-4, 0.1)
     width = 2 * float(lengths[costs.argmin()]) if costs.min() < start.cost else 3e-4
     return Learners.around(habitat.find.position, width, habitat.smallest, search)
 
@@ -169,8 +171,13 @@ def _generation(
     if retrying or (guided and learners.guide.trust > 0.5) or (learners.size >= _LARGE and progress.generations):
         normals = normals[:, :-1].copy()
         positions[-1] = best.position if retrying else learners.middle(habitat, search.space)
-    asked = positions.copy() if search.repairs else None
-    costs, values = yield from habitat.evaluate(positions, search, repeating=retrying)
+    asked = positions.copy() if search.repairs or search.slots else None
+    stand_ins: StandIns = "recent" if progress.generations else "alike"
+    costs, values = yield from habitat.evaluate(positions, search, stand_ins, repeating=retrying)
+    if asked is not None and search.slots > 1:
+        retrying = retrying and np.allclose(positions[-1], asked[-1], rtol=0, atol=1e-14)
+        others = np.flatnonzero((positions != asked).any(axis=1)[: normals.shape[1]])
+        normals[:, others], asked = learners.cloud.normals_of(positions[others]), positions
     if retrying and costs[-1] < FAILED:
         progress.retried = True
         habitat.noisy = not math.isclose(costs[-1], best.cost, rel_tol=SAME_VALUE)

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bfo_engine.compiled import Floats, Integers, summing_kernel
-from bfo_engine.variants.adaptive.cholesky import factorize
+from bfo_engine.variants.adaptive.cholesky import divide, factorize
 
 MOST_CORRELATED = 100  # with more variables only the scales are learned, so that time and memory stay linear
 
@@ -38,6 +38,12 @@ def _fold(place: float, margin: float) -> float:
     if span - depth < 2 * margin:
         return 1 - (span - depth) * (span - depth) / (4 * margin)
     return depth - margin
+
+
+def _unfolded(positions: Floats, margins: Floats) -> Floats:
+    inward = np.minimum(positions, 1 - positions)
+    unfolded = np.where(inward < margins, 2 * np.sqrt(margins * inward) - margins, inward)
+    return np.where(positions < 0.5, unfolded, 1 - unfolded)
 
 
 @summing_kernel
@@ -195,15 +201,26 @@ class Gaussian:
     @classmethod
     def around(cls, position: Floats, width: float, discrete: NDArray[np.bool_]) -> Self:
         dimension, margins = len(position), np.where(discrete, 0.0, _WALL_MARGIN)
-        inward = np.minimum(position, 1 - position)
-        unfolded = np.where(inward < margins, 2 * np.sqrt(margins * inward) - margins, inward)
-        centre = np.where(position < 0.5, unfolded, 1 - unfolded)
+        centre = _unfolded(position, margins)
         shape = np.eye(dimension if dimension <= MOST_CORRELATED else 0)
         return cls(centre, np.full(dimension, width), margins, shape, 0 * shape, np.zeros((2, dimension)), 0.0)
 
     def place(self, normals: Floats) -> Floats:
         """A position for each column of `normals`."""
         return _place(normals, self.centre, self.scales, self.shape, self.margins)
+
+    def normals_of(self, positions: Floats) -> Floats:
+        """The inverse of `place`, but no longer than a likely tumble (Hansen, "Injecting external solutions", 2011)."""
+        span, inner = 1 + 2 * self.margins, _unfolded(positions, self.margins)
+        images = np.stack([inner, -2 * self.margins - inner]) - self.centre
+        images -= 2 * span * np.round(images / (2 * span))
+        nearest = np.where(np.abs(images[0]) <= np.abs(images[1]), images[0], images[1])
+        normals = np.ascontiguousarray((nearest / self.scales).T)
+        if len(self.shape):
+            divide(self.shape, normals)
+        dimension, normals = len(normals), np.nan_to_num(normals).clip(-1e100, 1e100)
+        longest = dimension**0.5 + 2 * dimension / (dimension + 2)
+        return np.asarray(normals / np.maximum(np.sqrt((normals**2).sum(axis=0)) / longest, 1))
 
     def middle(self) -> Floats:
         return self.place(np.zeros((len(self.centre), 1))).ravel()

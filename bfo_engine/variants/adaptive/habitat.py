@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from bfo_core.batches import usual_colony
 from bfo_engine.compiled import Floats, Integers, kernel
-from bfo_engine.protocol import Colony, Search, Steps
+from bfo_engine.protocol import Colony, Search, StandIns, Steps
 from bfo_engine.variants.adaptive.trend import Trend
 
 MOST_SHOWN = 64
@@ -46,8 +47,8 @@ def count_births(births: Integers, order: Integers) -> None:
 
 
 def smallest_colony(dimension: int, hint: int) -> int:
-    """CMA-ES's usual size, or about that in whole batches."""
-    usual = 4 + int(3 * math.log(max(dimension, 2)))
+    """The usual size, or about that in whole batches."""
+    usual = usual_colony(dimension)
     return hint * math.ceil(0.8 * usual / hint) if hint else usual
 
 
@@ -73,7 +74,9 @@ class Habitat(Colony):
     def whole_batches(self, count: int) -> int:
         return -(-count // self.hint) * self.hint if self.hint else count
 
-    def evaluate(self, positions: Floats, search: Search, *, repeating: bool = False) -> Steps[tuple[Floats, Floats]]:
+    def evaluate(
+        self, positions: Floats, search: Search, stand_ins: StandIns = None, *, repeating: bool = False
+    ) -> Steps[tuple[Floats, Floats]]:
         """The costs of `positions`, and their `Search.values`."""
         if 0 < self.hint < len(positions):
             parts = []
@@ -82,7 +85,7 @@ class Habitat(Colony):
                 parts.append(((yield positions[first : first + self.hint]), search.values))
             costs, values = map(np.concatenate, zip(*parts, strict=True))
         else:
-            search.repeating = repeating
+            search.repeating, search.stand_ins = repeating, stand_ins
             costs, values = (yield positions), search.values
         self.spent += len(costs)
         self.asked += len(costs)

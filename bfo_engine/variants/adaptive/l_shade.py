@@ -92,7 +92,7 @@ class Followers:
 def found(size: int, allowance: int, habitat: Habitat, search: Search) -> Steps[Followers]:
     """A colony scattered over the whole box."""
     positions = search.rng.random((size, search.dimension))
-    costs, values = yield from habitat.evaluate(positions, search)
+    costs, values = yield from habitat.evaluate(positions, search, "alike")
     typical = float(np.sort(costs)[size // 5])
     tolerance = typical if len(values) and INFEASIBLE < typical < FAILED else 0.0
     memory = np.full((_MEMORIES, 2), 0.5)
@@ -119,7 +119,7 @@ def step(followers: Followers, habitat: Habitat, search: Search) -> Steps[bool]:
     draws = search.rng.random((len(order), _DRAWS + search.dimension))
     categorical = search.space.categorical
     trials, rates = _propose(followers.positions, followers.former, order, followers.memory, categorical, draws)
-    costs, values = yield from habitat.evaluate(trials, search)
+    costs, values = yield from habitat.evaluate(trials, search, "recent")
     gains = before - judged(costs, values)
     followers.generation += 1
     learned = followers.memory[followers.generation % _MEMORIES]

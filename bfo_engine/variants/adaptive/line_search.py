@@ -8,12 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bfo_engine.compiled import Integers
+from bfo_engine.compiled import Floats, Integers
 from bfo_engine.protocol import Search, Steps
 from bfo_engine.variants.adaptive.habitat import ELSEWHERE, Habitat
 
-_EVALUATIONS_AN_AXIS = 100
+_EVALUATIONS_AN_AXIS, _ROUND = 100, 10
 _AMBITION = 0.01  # how much better a point is hoped for, as a share of the lower quartile's excess
+_LATE_ROUNDS = 4  # more, where some results miss their round
 _PATIENCE = 4  # axes, when none has paid
 
 
@@ -24,23 +25,57 @@ class Sweepers:
     paid: bool = False
 
 
-def step(sweepers: Sweepers, habitat: Habitat, search: Search) -> Steps[bool]:
-    """Search along the next axis. True when the sweep has ended."""
-    axis, start, size = sweepers.axes[sweepers.done], habitat.find, habitat.colony_size(10)
-    places, costs = start.position[axis : axis + 1], np.array([start.cost])
-    new = (np.arange(size) + search.rng.random(size) - 0.5) / (size - 1)
-    new[0], new[-1] = 0.0, 1.0
-    for _ in range(max(2, round(_EVALUATIONS_AN_AXIS / size))):
-        positions = np.repeat(start.position[None], size, axis=0)
-        positions[:, axis] = new
-        new_costs, _ = yield from habitat.evaluate(positions, search)
-        places, costs = np.concatenate([places, new]), np.concatenate([costs, new_costs])
+@dataclass
+class _Line:
+    """What has been evaluated along one axis, in order."""
+
+    axis: int
+    places: Floats
+    costs: Floats
+
+    def add(self, places: Floats, costs: Floats) -> None:
+        places, costs = np.concatenate([self.places, places]), np.concatenate([self.costs, costs])
         order = places.argsort(kind="stable")
-        places, costs = places[order], costs[order]
-        excess = costs - habitat.find.cost
+        self.places, self.costs = places[order], costs[order]
+
+    def next_places(self, count: int, rng: np.random.Generator) -> Floats:
+        places = self.places
+        if len(places) <= count:
+            spread: Floats = (np.arange(count) + rng.random(count) - 0.5) / (count - 1)
+            if len(places) == 1:
+                spread[0], spread[-1] = 0.0, 1.0
+            return spread
+        excess = self.costs - self.costs.min()
         depths = np.sqrt(excess + _AMBITION * np.sort(excess)[len(excess) // 4] + 1e-300)
-        easiest = ((places[:-1] - places[1:]) / (depths[:-1] + depths[1:])).argsort(kind="stable")[:size]
-        new = (places[easiest] + places[easiest + 1]) / 2
-    sweepers.done += 1
-    sweepers.paid |= bool(abs(habitat.find.position[axis] - start.position[axis]) > ELSEWHERE)
+        easiest = ((places[:-1] - places[1:]) / (depths[:-1] + depths[1:])).argsort(kind="stable")[:count]
+        return (places[easiest] + places[easiest + 1]) / 2
+
+
+def step(sweepers: Sweepers, habitat: Habitat, search: Search) -> Steps[bool]:
+    """Search along the next axis. True when the sweep has ended.
+
+    With several slots at the eager pace, results come late. So several axes take turns, and their gains are joined.
+    """
+    together, start = search.slots > 1, habitat.find
+    size = _ROUND if together else habitat.colony_size(_ROUND)
+    axes = sweepers.axes[sweepers.done :][: max(_PATIENCE, search.slots // 3) if together else 1].tolist()
+    lines = [_Line(axis, start.position[axis : axis + 1], np.array([start.cost])) for axis in axes]
+    for turn in range(max(2, round(_EVALUATIONS_AN_AXIS / size)) + _LATE_ROUNDS * together):
+        positions = np.repeat(start.position[None], size * len(lines), axis=0)
+        new = [line.next_places(size, search.rng) for line in lines]
+        for row, line in enumerate(lines):
+            positions[row * size : (row + 1) * size, line.axis] = new[row]
+        costs, _ = yield from habitat.evaluate(positions, search, "recent" if turn else "alike")
+        moved = np.abs(positions - start.position) > 1e-12
+        for line, places in zip(lines, new, strict=True):
+            rows = moved[:, line.axis] & (moved.sum(axis=1) == 1)
+            line.add(*((positions[rows, line.axis], costs[rows]) if together else (places, costs)))
+    gainful = sorted((line for line in lines if line.costs.min() < start.cost), key=lambda line: line.costs.min())
+    if len(gainful) > 1:
+        joined = np.repeat(start.position[None], len(gainful), axis=0)
+        for row, line in enumerate(gainful):
+            joined[row:, line.axis] = line.places[line.costs.argmin()]
+        yield from habitat.evaluate(joined[1:], search)
+    sweepers.done += len(axes)
+    sweepers.paid |= bool(np.abs(habitat.find.position - start.position)[axes].max() > ELSEWHERE)
     return sweepers.done >= (len(sweepers.axes) if sweepers.paid else min(_PATIENCE, len(sweepers.axes)))

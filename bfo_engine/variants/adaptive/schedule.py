@@ -76,7 +76,7 @@ def start(hint: int, search: Search) -> Steps[Forage]:
     positions = search.rng.random((size, search.dimension))
     shown, nothing = positions[:MOST_SHOWN].copy(), Find(positions[0].copy())
     forage = Forage.of(shown, np.zeros(len(shown)), hint=hint, smallest=size, record=nothing, find=nothing)
-    costs, values = yield from forage.evaluate(positions, search)
+    costs, values = yield from forage.evaluate(positions, search, "alike")
     forage.constrained, forage.noisy = len(values) > 0, bool(search.noisy)
     if len(search.known_costs) and search.known_costs[0] < forage.find.cost:
         forage.find = Find(search.known_positions[0].copy(), float(search.known_costs[0]))
@@ -128,6 +128,11 @@ def adopt(forage: Forage, position: Floats, cost: float) -> None:
 
 def iterate(forage: Forage, search: Search) -> Steps[None]:
     ended = False
+    if search.slots:  # a colony with fewer bacteria than slots would learn from points that are generations old
+        forage.smallest = smallest_colony(search.dimension, 0)
+        forage.smallest = forage.colony_size(search.slots)
+        if forage.learners:
+            forage.learners.size = max(forage.learners.size, forage.smallest)
     if forage.refining:
         forage.learners, forage.refining = (yield from cma_es.settle_near(forage, search)), False
     elif forage.gliders:

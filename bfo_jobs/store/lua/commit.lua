@@ -1,5 +1,6 @@
 #!lua flags=allow-oom
 -- Ends a slice: stores its fields and new trials, and moves the record to the phase or the final status `next`.
+-- With `leased`, the slice goes on.
 local ref = args.ref
 if not holds_lease() then return answer(false) end
 redis.call('HDEL', key(ref), 'crashes', 'last_step', 'parked_at', 'held', args.took_reopened and 'reopened' or 'crashes')
@@ -32,6 +33,9 @@ if is_final(args.next) then
   finish(ref, args.next)
   book.status = args.next
   redeem(book)
+  return answer(1)
+elseif args.next == 'leased' then
+  announce(ref)
   return answer(1)
 elseif args.next == 'ready' or (args.next == 'idle' and book.woken) then
   make_ready(ref)

@@ -1,5 +1,6 @@
 #!lua flags=allow-oom
--- Keeps a report of a trial that is out, and renews its lease. Answers whether to give it up.
+-- Keeps a report of a trial that is out, and renews its lease. Answers whether to give it up; or, for early
+-- stopping, the bar and the reports to hold against it.
 local ref = args.ref
 if not visible(ref) then return answer(false) end
 local book = open_book(ref)
@@ -18,4 +19,7 @@ if (args.step or args.value) and reports < args.most_reports then
 end
 write_trial(book, trial)
 -- A time limit lets what is under way finish.
-return answer(is_final(book.status) and get(ref, 'stop_reason').stop_reason ~= 'max_seconds' and 1 or 0)
+local record = get(ref, 'stop_reason', 'bar')
+if is_final(book.status) and record.stop_reason ~= 'max_seconds' then return answer(1) end
+if not (record.bar and state.reports) or state.check_of then return answer(0) end
+return answer({ record.bar, redis.call('HGET', key(ref, 'reports'), args.number) })

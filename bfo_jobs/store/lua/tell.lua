@@ -14,7 +14,7 @@ local failures = book.failures
 local accepted = #tell(book, args.results)
 local due = book.counts.waiting + book.counts.running == 0 or book.evaluations >= tonumber(book.budget)
 due = due or book.failures > failures or book.held
-if accepted > 0 and (due or book.callback) then wake(book) end
+if accepted > 0 and (due or book.callback or book.eager) then wake(book) end
 save_book(book)
 if is_final(book.status) then return answer({ 'done', accepted }) end
 return answer({ due and book.external and fleet() > 0 and 'preparing' or 'idle', accepted })

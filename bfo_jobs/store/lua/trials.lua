@@ -23,7 +23,8 @@ end
 local function open_book(ref)
   local book = get(
     ref, 'trial_counts', 'next_trial', 'evaluations', 'failures', 'best_rank', 'proven_at', 'told_through', 'budget',
-    'status', 'phase', 'external', 'callback', 'resumed_as', 'inherited', 'lease', 'woken', 'last_step', 'crashes', 'held'
+    'status', 'phase', 'external', 'callback', 'resumed_as', 'inherited', 'lease', 'woken', 'last_step', 'crashes', 'held',
+    'eager'
   )
   book.ref, book.changes = ref, {}
   book.counts = cjson.decode(book.trial_counts or string.format(COUNTS, 0, 0, 0, 0, 0))

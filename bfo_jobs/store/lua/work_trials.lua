@@ -42,6 +42,7 @@ end
 
 local first, numbers = args.first or book.next_trial, args.numbers or {}
 if args.new then insert_trials(book, args.new) end
+if args.bar then change(book, 'bar', args.bar) end
 if args.count then
   book.held = args.held
   for index, trial in ipairs(hand_out(book, args.count, args.budget, args.lease_ms, args.worker, false)) do

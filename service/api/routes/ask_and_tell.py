@@ -1,6 +1,7 @@
 """Ask and tell: handing trials out, and hearing what came of them."""
 
 import contextlib
+import secrets
 import time
 from typing import Any, NamedTuple
 
@@ -68,15 +69,13 @@ async def _ranking(client: ClientRequest, ref: str) -> _Ranking:
     openapi_extra=takes(AskRequest, {"ten": {"count": 10, "lease_seconds": 300}}, IDEMPOTENCY_KEY, required=False),
 )
 async def ask(job_id: str, request: Request) -> Response:
-    """Take points to evaluate. The next batch is made when every trial of this one has been told."""
+    """Take points to evaluate. Unless the pace is eager, the next batch is made when all of this one is told."""
     client, ref = ClientRequest(request), ref_of("job", job_id)
     wanted = await client.body(AskRequest.parse, optional=True, quick=True)
-    began = time.monotonic()
+    began, asker = time.monotonic(), secrets.token_hex(8)
     with client.changes.watching(ref) as watch:
         while True:
-            state, trials = await client.records.ask(
-                client.owner, ref, wanted.count, wanted.lease_seconds, wanted.worker, client.once
-            )
+            state, trials = await client.records.ask(client.owner, ref, wanted, asker, client.once)
             left = began + max(wanted.wait_seconds, _HOLD_SECONDS.get(state, 0.0)) - time.monotonic()
             if trials or state == "done" or left <= 0 or client.changes.closing:
                 break

@@ -8,10 +8,13 @@ import { spaceField } from "../form/space.js";
 import { card, folded, heading } from "../parts/blocks.js";
 
 function plainFields(schemas) {
-  const simple = ["name", "seed", "direction", "noisy", "constraint_tolerance", "evaluate_infeasible", "keep_trials"];
+  const simple = [
+    ...["name", "seed", "direction", "noisy", "pace", "early_stopping"],
+    ...["constraint_tolerance", "evaluate_infeasible", "keep_trials"],
+  ];
   const properties = Object.fromEntries(simple.map((name) => [name, schemas.JobRequest.properties[name]]));
   return {
-    ...schemaFields({ properties }, ""),
+    ...schemaFields({ properties, $defs: schemas }, ""),
     constraints: textField({
       label: "Constraints",
       pointer: "/constraints",
@@ -56,7 +59,7 @@ export async function newJobPage(page) {
   const algorithm = algorithmField(variants);
   const plain = plainFields(schemas);
   const { name, seed, direction, constraints, constraint_tolerance, initial_points, stop, webhook } = plain;
-  const { known_results, keep_trials, noisy, evaluate_infeasible } = plain;
+  const { known_results, keep_trials, noisy, evaluate_infeasible, pace, early_stopping } = plain;
 
   const suitSpace = () => space.suit(objective.benchmark());
   objective.node.addEventListener("input", suitSpace);
@@ -70,7 +73,7 @@ export async function newJobPage(page) {
   const cards = [
     card({ title: "Objective" }, objective.node, group({ direction, name, noisy }, "pairs").node),
     card({ title: "Variables" }, space.node, limits, trials),
-    card({ title: "Algorithm" }, algorithm.node),
+    card({ title: "Algorithm" }, algorithm.node, group({ pace, early_stopping }).node),
     card({ title: "When to stop" }, stop.node, folded("Seed and webhook", group({ seed }).node, webhook.node)),
   ];
   const read = () => ({ objective: objective.read(), ...space.read(), ...algorithm.read(), ...readAll(plain) });

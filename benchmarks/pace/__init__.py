@@ -1,0 +1,1 @@
+"""The eager pace and early stopping: busy slots, and what they buy."""

@@ -5,11 +5,14 @@ import json
 import logging
 import socket
 import threading
+import warnings
 from collections.abc import Awaitable, Callable, MutableMapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Self
 
 from bfo_client.errors import ObjectiveError
+from bfo_client.reporting import Reporter
+from bfo_client.session import Session
 from bfo_core.function import Function, OnError, RunningTrial
 from bfo_core.observation import Observation
 from bfo_core.outputs import fitted_error
@@ -34,6 +37,7 @@ class CallbackApp:
 
     With a `secret`, a call without its signature is refused. When `fun` raises, `on_error="stop"` fails the job with
     the exception's text, and it can be resumed; `"skip"` makes it a failed trial. Both log the traceback.
+    `trial.report` goes to the service of `client`.
     """
 
     def __init__(
@@ -44,13 +48,14 @@ class CallbackApp:
         constraint_count: int = 0,
         secret: str | None = None,
         on_error: OnError = "stop",
+        client: Session | None = None,
     ) -> None:
         if on_error not in ("stop", "skip"):
             raise ValueError(f"on_error is 'stop' or 'skip', not {on_error!r}")
         if secret == "":
             raise ValueError("the secret is empty; give one, or None to take unsigned calls")
         self._fun, self._vectorized, self._constraint_count = fun, vectorized, constraint_count
-        self._secret, self._on_error = secret, on_error
+        self._secret, self._on_error, self._client = secret, on_error, client
         self._threads = ThreadPoolExecutor(_MOST_CONCURRENCY)
 
     def objective(self, url: str, **fields: Any) -> dict[str, Any]:
@@ -80,7 +85,9 @@ class CallbackApp:
             _verify(self._secret, headers, body)
         elif "origin" in headers:
             raise _Refusal(403, "a web page may not call this function")
-        trials, single = _trials(body)
+        trials, single, job_id = _trials(body)
+        for trial in trials:
+            trial.reporter = Reporter(self._client.detached(), job_id, trial.id) if self._client else _report_to_nobody
         function = Function(self._fun, self._vectorized, self._constraint_count, "stop", loop)
         observations: list[Observation] = []
         for group in [trials] if self._vectorized else [[trial] for trial in trials]:
@@ -97,6 +104,11 @@ class CallbackApp:
         nothing = (None,) * self._constraint_count
         observations = [each._replace(constraints=each.constraints or nothing) for each in observations]
         return observations[0].as_result() if single else _batch_reply(observations)
+
+
+def _report_to_nobody(step: float | None, value: float | None) -> bool:
+    warnings.warn("`trial.report` reaches no service; give the callback `client=Client(...)`", stacklevel=3)
+    return False
 
 
 def _batch_reply(observations: list[Observation]) -> dict[str, Any]:
@@ -133,8 +145,8 @@ def _verify(secret: str, headers: dict[str, str], body: bytes) -> None:
         raise _Refusal(401, "the signature is missing, wrong or old; give the job this endpoint's `secret`") from None
 
 
-def _trials(body: bytes) -> tuple[list[RunningTrial], bool]:
-    """The trials of a call, and whether it is in `single` mode."""
+def _trials(body: bytes) -> tuple[list[RunningTrial], bool, str]:
+    """The trials of a call, whether it is in `single` mode, and its job."""
     try:
         call = json.loads(body)
     except (ValueError, RecursionError):
@@ -145,7 +157,8 @@ def _trials(body: bytes) -> tuple[list[RunningTrial], bool]:
             ids = [call.get("trial_id")] if "x" in call else call.get("trial_ids")
             if not (isinstance(ids, list) and len(ids) == len(points)):
                 ids = [None] * len(points)
-            return [_trial(str(name or ""), x) for name, x in zip(ids, points, strict=True)], "x" in call
+            trials = [_trial(str(name or ""), x) for name, x in zip(ids, points, strict=True)]
+            return trials, "x" in call, str(call.get("job_id", ""))
     raise _Refusal(400, 'expected {"x": point} or {"points": [point, ...]}')
 
 
@@ -191,8 +204,11 @@ def serve_callback(
     constraint_count: int = 0,
     secret: str | None = None,
     on_error: OnError = "stop",
+    client: Session | None = None,
     port: int = 0,
 ) -> CallbackServer:
     """Serve `fun` as a `CallbackApp` on loopback, for a service on this machine."""
-    app = CallbackApp(fun, vectorized=vectorized, constraint_count=constraint_count, secret=secret, on_error=on_error)
+    app = CallbackApp(
+        fun, vectorized=vectorized, constraint_count=constraint_count, secret=secret, on_error=on_error, client=client
+    )
     return CallbackServer(app, port)

@@ -1,6 +1,7 @@
 """A live progress bar for a job or an experiment, on standard error."""
 
 import contextlib
+import importlib.util
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
@@ -31,6 +32,12 @@ def progress_bar(wanted: bool | None = None) -> Iterator[Show | None]:
     """Gives the function that updates the bar, or None for no bar. By default there is one on a terminal."""
     if not (has_terminal() if wanted is None else wanted):
         yield None
+        return
+    if importlib.util.find_spec("rich") is None:  # the client alone does not bring it
+        try:
+            yield lambda state: print(f"\r{state['progress']:4.0%} {summary(state):60}", end="", file=sys.stderr)
+        finally:
+            print(file=sys.stderr)
         return
     from rich import progress
     from rich.console import Console

@@ -19,6 +19,7 @@ import httpx
 from bfo_client.errors import BfoError, Busy, NotFound, UnexpectedAnswer, Unreachable, api_error, invalid
 from bfo_client.steps import Pause, Send, Steps
 from bfo_core.backoff import Backoff
+from bfo_core.plain import plain
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 
@@ -106,7 +107,7 @@ def once(key: str | None) -> dict[str, str]:
 
 
 def _plain(value: Any) -> object:
-    if hasattr(value, "tolist") and type(listed := value.tolist()) is not type(value):
+    if type(listed := plain(value)) is not type(value):
         return listed
     if isinstance(value, Mapping):
         return dict(value)

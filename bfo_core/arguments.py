@@ -8,9 +8,11 @@ from concurrent.futures import Executor
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
+from bfo_core.calling import Applied, TupleChoices
 from bfo_core.errors import InvalidRequest
 from bfo_core.function import OnError
 from bfo_core.names import quote
+from bfo_core.plain import plain
 
 TrialCallback = Callable[[Any], object]
 
@@ -28,18 +30,19 @@ def _given(fields: Mapping[str, Any]) -> dict[str, Any]:
 
 @dataclass(kw_only=True)
 class SearchArguments:
-    """Each is the request's field of the same name."""
+    """Each is the request's field of the same name, but `x0`, which is the first of `initial_points`."""
 
     dimension: int | None = None
     variables: Sequence[Mapping[str, Any]] | None = None
     variant: str | None = None
     parameters: Mapping[str, Any] | None = None
-    direction: str = "minimize"
-    constraints: Sequence[str] = ()
-    constraint_count: int = 0
+    direction: str | None = None
+    constraints: Sequence[str] | None = None
+    constraint_count: int | None = None
     constraint_tolerance: float | None = None
     evaluate_infeasible: bool | None = None
     noisy: bool | None = None
+    x0: Any = None
     initial_points: Any = None
     known_results: Any = None
     keep_trials: bool | None = None
@@ -50,6 +53,11 @@ class SearchArguments:
     target: float | None = None
     stall_evaluations: float | None = None
     seed: int | None = None
+
+    @functools.cached_property
+    def tuples(self) -> TupleChoices:
+        """Only for a request that has been checked."""
+        return TupleChoices(self.variables)
 
     @property
     def stop(self) -> dict[str, Any]:
@@ -62,7 +70,12 @@ class SearchArguments:
 
             bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
         own = (field.name for field in dataclasses.fields(SearchArguments))
-        fields = {name: getattr(self, name) for name in own if name not in (*_STOP_RULES, "constraint_count")}
+        fields = {name: getattr(self, name) for name in own if name not in (*_STOP_RULES, "constraint_count", "x0")}
+        if self.x0 is not None:
+            x0 = self.x0 if self.variables or isinstance(plain(self.x0), list | tuple) else [self.x0]
+            fields["initial_points"] = [x0, *(plain(self.initial_points) or ())]
+            if self.dimension is None and not self.variables:
+                fields["dimension"] = len(x0)
         return _given(fields | {"bounds": bounds, "stop": self.stop, "known_results": as_rows(self.known_results)})
 
 
@@ -76,6 +89,7 @@ class MinimizeArguments(SearchArguments):
     fun: Callable[..., Any] | str | None = None
     bounds: Any = None
     _: KW_ONLY
+    args: Any = ()
     formula: str | None = None
     shift: int | None = None
     instance: int | None = None
@@ -84,6 +98,17 @@ class MinimizeArguments(SearchArguments):
     executor: Executor | None = None
     on_error: OnError = "stop"
     callback: TrialCallback | None = None
+
+    @property
+    def _args(self) -> tuple[Any, ...]:
+        """As in SciPy, a single one needs no tuple."""
+        return self.args if isinstance(self.args, tuple) else (self.args,)
+
+    def function(self) -> Callable[..., Any] | None:
+        """None for a benchmark or a formula."""
+        if not callable(self.fun):
+            return None
+        return Applied(self.fun, self._args, self.tuples) if self._args or self.tuples else self.fun
 
     def objective(self) -> dict[str, Any]:
         """A job's `objective`. Raises `InvalidRequest`, also for arguments that have no field in a request."""
@@ -94,6 +119,8 @@ class MinimizeArguments(SearchArguments):
             return {"type": "external", **options}
         if not (isinstance(self.fun, str) or (self.fun is None and "formula" in options)):
             raise InvalidRequest.at("/fun", "give a function, a benchmark's name, or `formula`")
+        if self._args:
+            raise InvalidRequest.at("/args", "they go to a function, and a benchmark or formula takes none")
         if self.callback:
             raise InvalidRequest.at("/callback", "it goes with a function; for a benchmark or formula, see `history`")
         return (
@@ -124,7 +151,7 @@ def wants_to_stop(callback: TrialCallback, trial: Mapping[str, Any]) -> bool:
     except StopIteration:
         return True
     # Not by its truth: `lambda trial: file.write(...)` returns a count, and means nothing by it.
-    return (answer.tolist() if hasattr(answer, "tolist") else answer) is True
+    return plain(answer) is True
 
 
 def _signed(wrapper: Any, body: Callable[..., Any], arguments: Callable[..., Any], owners: int) -> None:

@@ -41,8 +41,10 @@ def as_argument(x: Any) -> Any:
     """A copy of a point as a function gets it: an array with `bounds`, and a dict with `variables`."""
     if isinstance(x, dict):
         return {name: copy.deepcopy(each) if isinstance(each, list) else each for name, each in x.items()}
-    import numpy as np  # here, so that a client which evaluates nothing starts sooner
-
+    try:
+        import numpy as np  # here, so that a client which evaluates nothing starts sooner
+    except ImportError:  # the client alone does not bring it
+        return copy.deepcopy(x)
     return np.array(x, dtype=float)
 
 

@@ -7,12 +7,13 @@ from typing import Any, Literal, NamedTuple
 from bfo_core.errors import ConstraintsError, ObjectiveError
 from bfo_core.names import quote
 from bfo_core.outputs import fitted_error, fitted_outputs
+from bfo_core.plain import by_label, plain
 
 Numbers = tuple[float | None, ...]  # None stands for all that is not finite
 Status = Literal["succeeded", "failed", "stopped"]
 
 _FIELDS = ("value", "constraints", "outputs", "error", "stopped")
-_NOT_FINITE = frozenset({"nan", "inf", "infinity"})
+_NOT_FINITE = frozenset({"nan", "nat", "inf", "infinity"})
 
 
 class Observation(NamedTuple):
@@ -37,18 +38,18 @@ class Observation(NamedTuple):
         return {name: given for name, given in result.items() if given or name == "value"}
 
 
-def _listed(value: Any) -> Any:
-    """NumPy's arrays and numbers, and the like, as Python's own."""
-    return value.tolist() if hasattr(value, "tolist") else value
+def _unwrapped(given: Any) -> Any:
+    value = plain(given)
+    while isinstance(value, list | tuple) and len(value) == 1:
+        value = plain(value[0])
+    return value
 
 
 def read_number(given: Any, *, from_json: bool = False) -> float | None:
     """Python counts true and false as numbers. JSON does not, and many of its writers quote NaN and infinities."""
     value = given
     if type(value) is not float:
-        value = _listed(given)
-        while isinstance(value, list | tuple) and len(value) == 1:
-            value = _listed(value[0])
+        value = _unwrapped(given)
         if value is None or (isinstance(value, str) and value.lstrip("+-").lower() in _NOT_FINITE):
             return None
         try:
@@ -64,12 +65,24 @@ def read_number(given: Any, *, from_json: bool = False) -> float | None:
     return value if math.isfinite(value) else None
 
 
+def read_constraint(given: Any, *, from_json: bool = False) -> float | None:
+    """As a number, true would be 1: a constraint that is broken just where the comparison holds."""
+    if isinstance(truth := _unwrapped(given), bool):
+        raise ObjectiveError(
+            f"expected a number that is 0 or less where the constraint is met, but got {quote(truth)}; "
+            "for a >= b give b - a, and for a <= b give a - b, as in 0.5 - x[0] for x[0] >= 0.5"
+        )
+    return read_number(given, from_json=from_json)
+
+
 def _constraints(given: Any, count: int | None, from_json: bool) -> Numbers:
-    listed = _listed(given)
+    listed = plain(given)
     if not isinstance(listed, Iterable) or isinstance(listed, str | bytes | Mapping):
         listed = [] if listed is None else [listed]  # a single one needs no list
+    if isinstance(listed, list) and len(listed) == 1 and isinstance(listed[0], list):
+        listed = listed[0]  # a matrix of one row
     try:
-        numbers = tuple(read_number(each, from_json=from_json) for each in listed)
+        numbers = tuple(read_constraint(each, from_json=from_json) for each in listed)
     except ObjectiveError as error:
         raise ConstraintsError(f"in `constraints`, {error}") from None
     if count not in (None, len(numbers)):
@@ -80,13 +93,18 @@ def _constraints(given: Any, count: int | None, from_json: bool) -> Numbers:
 
 
 def _fields(returned: Any, paired: bool) -> Mapping[str, Any]:
-    if isinstance(returned, Mapping):
+    if isinstance(returned := by_label(returned, "value", "values"), Mapping):
         return returned
-    if not paired or returned is None:
-        return {"value": returned}
-    if not isinstance(returned, tuple | list) or len(returned) != 2:
+    if paired and isinstance(returned, tuple | list) and len(returned) == 2:
+        return {"value": returned[0], "constraints": returned[1]}
+    if paired and not _is_missing(returned):
         raise ObjectiveError("with constraint_count, the function must return (value, constraints)")
-    return {"value": returned[0], "constraints": returned[1]}
+    return {"value": returned}
+
+
+def _is_missing(returned: Any) -> bool:
+    value = _unwrapped(returned)
+    return value is None or (isinstance(value, float) and not math.isfinite(value))
 
 
 def read_observation(returned: Any, constraint_count: int | None, *, from_json: bool = False) -> Observation:
@@ -97,7 +115,7 @@ def read_observation(returned: Any, constraint_count: int | None, *, from_json: 
     if isinstance(returned, float) and not constraint_count and math.isfinite(returned):
         return Observation((float(returned),))
     fields = _fields(returned, bool(constraint_count) and not from_json)
-    error, stopped = fitted_error(fields.get("error")), _listed(fields.get("stopped")) is True
+    error, stopped = fitted_error(plain(fields.get("error"))), plain(fields.get("stopped")) is True
     if "value" not in fields and not (error or stopped):
         raise ObjectiveError("it has no `value`; give a number, or null for a failed evaluation")
     value = read_number(fields.get("value"), from_json=from_json)
@@ -119,7 +137,9 @@ def read_observation(returned: Any, constraint_count: int | None, *, from_json: 
 
 
 def _rows(given: Any, count: int) -> list[Any] | None:
-    rows = _listed(given)
+    rows = plain(given)
+    if isinstance(rows, list) and len(rows) == 1 < count and isinstance(rows[0], list):
+        rows = rows[0]  # a matrix of one row
     return list(rows) if isinstance(rows, list | tuple | range) and len(rows) == count else None
 
 
@@ -133,13 +153,14 @@ def read_observations(
         raise ObjectiveError("it has no `values`")
     if (values := _rows(fields[name], count)) is None:
         expected = f"`values` should be a list of {count}" if from_json else f"expected a value a row, {count} here"
-        raise ObjectiveError(f"{expected}, but {'is' if from_json else 'got'} {quote(_listed(fields[name]))}")
+        raise ObjectiveError(f"{expected}, but {'is' if from_json else 'got'} {quote(plain(fields[name]))}")
+    values = [by_label(each, "value") for each in values]
     results = [each if isinstance(each, Mapping) and not from_json else {"value": each} for each in values]
     for plural, singular in (("constraints", "constraints"), ("outputs", "outputs"), ("errors", "error")):
         given = fields.get(plural)
         if (rows := _rows(given, count)) is not None:
             results = [{**result, singular: row} for result, row in zip(results, rows, strict=True)]
-        elif plural == "constraints" and _listed(given):
-            came = quote(_listed(given))
+        elif plural == "constraints" and plain(given):
+            came = quote(plain(given))
             raise ConstraintsError(f"`constraints` should have a list for each of {count} points, but is {came}")
     return [read_observation(result, constraint_count, from_json=from_json) for result in results]

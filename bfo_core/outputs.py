@@ -5,6 +5,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from bfo_core.plain import plain
+
 MOST_OUTPUT_BYTES = 16_384
 MOST_ERROR_CHARACTERS = 4000
 
@@ -32,8 +34,7 @@ class _Copier:
         self._items_left -= 1
         if self._items_left < 0 or depth > _DEEPEST:
             raise _TooLarge
-        if hasattr(value, "tolist") and not isinstance(value, type):
-            value = value.tolist()
+        value = plain(value)
         if isinstance(value, float):
             return float(value) if math.isfinite(value) else None
         if isinstance(value, int) and value.bit_length() > 1024:
@@ -62,6 +63,7 @@ def fitted_outputs(given: object) -> dict[str, Any] | None:
     """A JSON object of 16 kB at most. The largest members give way to a note, and the others stay as they are."""
     if given is None:
         return None
+    given = dict(given.items()) if hasattr(given, "iloc") else given  # type: ignore[attr-defined]
     members = given if isinstance(given, Mapping) else {"output": given}
     outputs = {_text(str(name)): _member(value) for name, value in members.items()}
     if (excess := _size(outputs) - MOST_OUTPUT_BYTES) <= 0:
@@ -86,7 +88,7 @@ def were_cut(outputs: dict[str, Any] | None) -> bool:
 
 def fitted_error(given: object) -> str | None:
     """Text of 4,000 characters at most. A longer one keeps its start and its end, where causes are named."""
-    if given is None or given is False:
+    if given is None or given is False or (isinstance(given, float) and math.isnan(given)):
         return None
     if isinstance(given, BaseException):
         text = f"{type(given).__name__}: {given}".removesuffix(": ")

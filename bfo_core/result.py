@@ -1,8 +1,10 @@
 """What both `minimize`s return."""
 
 import contextlib
+import dataclasses
 import functools
 import inspect
+import json
 import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping
@@ -10,7 +12,9 @@ from dataclasses import KW_ONLY, InitVar, dataclass, field
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
+from bfo_core.calling import TupleChoices
 from bfo_core.function import as_argument
+from bfo_core.plain import plain
 
 FINISHED = ("succeeded", "failed", "stopped")  # the statuses of a trial that has a result
 RESUME_ADVICE = ". Mend it and resume the job; those trials are then evaluated again, and cost the budget once"
@@ -48,8 +52,27 @@ class BaseResult:
         """
         return list(vars(self).get("list_trials", list)())
 
+    def keys(self) -> list[str]:
+        """So that `dict(result)` and `result["fun"]` work, as with SciPy's."""
+        return [*(each.name for each in dataclasses.fields(self)), "trials"]
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self:
+            raise KeyError(name)
+        return getattr(self, name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.keys()
+
+    __iter__ = None  # or a frame would take a list of results for rows of names
+
+    def to_dict(self) -> dict[str, Any]:
+        """In JSON's types, with None for NaN."""
+        fields: dict[str, Any] = json.loads(json.dumps(dict(self), default=plain), parse_constant=lambda _: None)
+        return fields
+
     @classmethod
-    def of(cls, job: Mapping[str, Any], **more: Any) -> Self:
+    def of(cls, job: Mapping[str, Any], tuples: TupleChoices, **more: Any) -> Self:
         """From a job as the API shows it."""
         best, error, reason = job["best"], job["error"], job["stop_reason"]
         recommended = job.get("recommended")  # an older service has none
@@ -63,7 +86,7 @@ class BaseResult:
         else:
             message = f"stopped: {reason}" if reason else "the run has not ended"
         return cls(
-            x=as_argument(best["x"]) if best else None,
+            x=tuples.restore(as_argument(best["x"])) if best else None,
             fun=best["value"] if best else math.nan,
             nfev=job["evaluations"],
             success=feasible and job["status"] == "succeeded",
@@ -74,7 +97,7 @@ class BaseResult:
             stop_reason=reason,
             seed=job["seed"],
             warnings=list(job["warnings"]),
-            recommended=recommended and recommended | {"x": as_argument(recommended["x"])},
+            recommended=recommended and recommended | {"x": tuples.restore(as_argument(recommended["x"]))},
             **more,
         )
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from bfo_core.arguments import MinimizeArguments, taking
+from bfo_core.arguments import MinimizeArguments, SearchArguments, taking
 from bfo_core.function import Function
 from bfo_core.result import BaseResult, attach_result, warn, warn_if_broken
 from bfo_engine.evaluating import Evaluation
@@ -37,8 +37,8 @@ def start_run(request: dict[str, Any], objective: dict[str, Any]) -> TrialRun:
     return TrialRun(plan)
 
 
-def result_of(trials: TrialRun) -> Result:
-    return Result.of(trials.summary(), history=trials.history, list_trials=trials.finished_trials())
+def result_of(trials: TrialRun, arguments: SearchArguments) -> Result:
+    return Result.of(trials.summary(), arguments.tuples, history=trials.history, list_trials=trials.finished_trials())
 
 
 @taking(MinimizeArguments)
@@ -48,7 +48,7 @@ def minimize(arguments: MinimizeArguments) -> Result:
     `fun` takes a point, an array with `bounds` and a dict with `variables`, and returns its value; None, NaN or an
     infinity marks a failed evaluation. With `constraint_count` it returns `(value, constraints)`, each constraint met
     when it is 0 or less. It may also return `{"value", "constraints", "outputs"}`. With `vectorized` it takes a batch,
-    one point a row, and returns as many of each.
+    one point a row, and returns as many of each. `args` follow the point, and `x0` is a point to start from.
 
     `workers` evaluations run at once: in threads, or in your `executor`. With `pace="eager"`, none waits for the
     rest of a batch. `callback` is given each trial as it ends, and stops the run by returning True. With
@@ -62,17 +62,18 @@ def minimize(arguments: MinimizeArguments) -> Result:
         _evaluate(trials, arguments)
     except BaseException as error:
         trials.cancelled = True
-        attach_result(error, result_of(trials))
+        attach_result(error, result_of(trials, arguments))
         error.add_note("The result so far, with its trials, is this exception's `bfo_result`.")
         raise
-    return warn_if_broken(result_of(trials), "Pass the trials that succeeded as `known_results` to go on.")
+    advice = "Pass the trials that succeeded as `known_results` to go on."
+    return warn_if_broken(result_of(trials, arguments), advice)
 
 
 def _evaluate(trials: TrialRun, arguments: MinimizeArguments) -> None:
-    if not callable(arguments.fun):
+    if (fun := arguments.function()) is None:
         trials.advance(trials.plan.evaluator())
         return
-    function = Function(arguments.fun, arguments.vectorized, trials.plan.constraint_count, arguments.on_error)
+    function = Function(fun, arguments.vectorized, trials.plan.constraint_count, arguments.on_error)
     evaluation = Evaluation(trials, function, arguments.callback)
     if arguments.workers > 1 or arguments.executor:
         warn(trials.plan.idle_slot_warnings(arguments.workers))

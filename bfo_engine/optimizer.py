@@ -23,7 +23,7 @@ class Optimizer:
     def __init__(self, arguments: OptimizerArguments) -> None:
         objective = {"type": "external", "constraint_count": arguments.constraint_count}
         self._trials = start_run(arguments.request(arguments.bounds), objective)
-        self._lock = threading.Lock()
+        self._arguments, self._lock = arguments, threading.Lock()
 
     def ask(self, count: int = 1, *, worker: str | None = None) -> list[RunningTrial]:
         """Up to `count` trials, each with its `x`. Unless the pace is eager, fewer while a batch is out."""
@@ -31,7 +31,7 @@ class Optimizer:
             raise InvalidRequest.at("/count", f"should be 1 or more, but is {quote(count)}")
         with self._lock:
             trials = list(map(self._trials.running_trial, self._trials.ask(count, worker)))
-        return [replace(trial, x=as_argument(trial.x)) for trial in trials]
+        return [replace(trial, x=self._arguments.tuples.restore(as_argument(trial.x))) for trial in trials]
 
     def tell(self, trial: TrialRef, value: Any) -> None:
         """`value` is whatever `minimize`'s function may return, or an exception. A trial keeps its first one."""
@@ -75,4 +75,4 @@ class Optimizer:
     def result(self) -> Result:
         """As it stands."""
         with self._lock:
-            return result_of(self._trials)
+            return result_of(self._trials, self._arguments)

@@ -84,11 +84,16 @@ def _busy(way: Callable[[_Sleeper, int, int], object], slots: int, median: float
 def busy_slots() -> Table:
     headings = (f"{slots} slots, median {median:g} s" for slots, median, _ in _SETTINGS)
     table = Table("way", *headings, title="Busy until the last point goes out")
-    with tempfile.TemporaryDirectory() as folder, Service(Path(folder), workers=2) as service:
-        with Client(service.url) as client, warnings.catch_warnings(action="ignore"):
-            minimize("sphere", dimension=10, max_evaluations=400)  # so that nothing waits for a compiler
-            with ThreadPoolExecutor(len(_SETTINGS)) as pool:
-                for name, way in _ways(client).items():
-                    cells = [pool.submit(_busy, way, *setting, name) for setting in _SETTINGS]
-                    table.add_row(name, *(cell.result() for cell in cells))
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Service(Path(folder), workers=2) as service,
+        Client(service.url) as client,
+        warnings.catch_warnings(action="ignore"),
+        ThreadPoolExecutor(len(_SETTINGS)) as pool,
+    ):
+        minimize("sphere", dimension=10, max_evaluations=400)  # so that nothing waits for a compiler
+        client.wait(client.submit(objective={"type": "benchmark", "name": "sphere"}, dimension=10))
+        for name, way in _ways(client).items():
+            cells = [pool.submit(_busy, way, *setting, name) for setting in _SETTINGS]
+            table.add_row(name, *(cell.result() for cell in cells))
     return table

@@ -17,7 +17,7 @@ from bfo_engine.formula.mistakes import FormulaError, Mistake, located
 from bfo_engine.formula.parser import parse
 from bfo_engine.formula.program import Program
 from bfo_engine.formula.scope import Scope
-from bfo_engine.formula.tokens import tokenize
+from bfo_engine.formula.spreadsheet import formula_tokens
 
 __all__ = ["FormulaError", "Scope", "compile_constraint", "compile_margins", "compile_objective"]
 
@@ -27,7 +27,7 @@ def compile_objective(
 ) -> Callable[[Floats], Floats]:
     """A function from points, one a row, to the formula's value at each: NaN on a domain error."""
     with located(text), np.errstate(all="ignore"):
-        tokens = tokenize(text, max_length)
+        tokens = formula_tokens(text, max_length)
         compiler = Compiler(scope, len(tokens))
         tokens = without_heading(tokens, compiler.variables)
         value = descend(compiler.number(parse(tokens, max_depth)))
@@ -45,7 +45,7 @@ def compile_constraint(
 ) -> Callable[[Floats], Floats]:
     """A function from points, one a row, to each one's violation: 0 when met, NaN on a domain error."""
     with located(text), np.errstate(all="ignore"):
-        tokens = tokenize(text, max_length)
+        tokens = formula_tokens(text, max_length)
         compiler = Compiler(scope, len(tokens))
         missed = violation(compiler, parse(tokens, max_depth), tolerance)
         return Program(compiler.graph, compiler.variables.waived(missed))
@@ -54,7 +54,7 @@ def compile_constraint(
 def compile_margins(text: str, scope: Scope, *, tolerance: float) -> tuple[Callable[[Floats], Floats], list[bool]]:
     """Of a constraint that compiles: a function from points to rows of signed margins, and which are of `==`."""
     with np.errstate(all="ignore"):
-        tokens = tokenize(text, len(text))
+        tokens = formula_tokens(text, len(text))
         compiler = Compiler(scope, len(tokens))
         found = margins(compiler, parse(tokens, len(tokens)), tolerance)
         equal = [margin.equal for margin in found for _ in range(margin.value.width)]

@@ -12,6 +12,7 @@ from bfo_engine.formula.graph import Graph, Value
 from bfo_engine.formula.mistakes import Mistake, TooMuchWork
 from bfo_engine.formula.parser import Node
 from bfo_engine.formula.scope import Scope, Variables, spelling
+from bfo_engine.formula.spreadsheet import SPREADSHEET_FUNCTIONS
 
 # Visits to the tree's nodes, beyond one for each token, that loops may spend on being taken a turn at a time.
 MAX_REPEATS = 20_000
@@ -142,6 +143,8 @@ class Compiler:
         return indexing.cut(self.graph, vector, *limits)
 
     def _call(self, typed: str, arguments: tuple[Node, ...]) -> Descent[Value]:
+        if function := SPREADSHEET_FUNCTIONS.get(typed):
+            return functions.call(self.graph, typed[1:].upper(), (yield from self.numbers(arguments)), function)
         name = functions.plain_name(typed)
         if typed in self.loop_values or self.variables.has(typed) or name in functions.CONSTANTS:
             raise Mistake(f"{quote(typed)} is not a function here. {self._call_advice(typed, arguments)}")

@@ -125,11 +125,14 @@ class _Violations:
         word, children = functions.plain_name(node.token.text), node.children
         if node.kind == "comparison":
             return (yield from self._chain(node))
+        if node.kind == "call" and word in ("=and", "=or") and children:
+            token = node.token._replace(text=word[1:])
+            return (yield self._each(reduce(lambda left, right: Node("operator", token, (left, right)), children)))
         if node.kind == "operator" and word == "and":
             return self._sum([(yield self._each(children[0])), (yield self._each(children[1]))])
         if node.kind == "operator" and word == "or":
             return self._whole(self._graph.elementwise(_nearer, *(yield from self._branches(*children))))
-        if node.kind == "conditional":
+        if node.kind == "conditional" or (node.kind == "call" and word == "=if" and len(children) == 3):
             condition = yield self._compiler.number(children[0])
             branches = yield from self._branches(*children[1:])
             return self._whole(self._graph.elementwise(arithmetic.where, condition, *branches))

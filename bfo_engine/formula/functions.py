@@ -30,15 +30,15 @@ def plain_name(name: str) -> str:
     return next((name.removeprefix(module) for module in _MODULES if name.startswith(module)), name)
 
 
-def call(graph: Graph, name: str, arguments: Sequence[Value]) -> Value:
-    function = FUNCTIONS[name]
+def call(graph: Graph, name: str, arguments: Sequence[Value], function: Function | None = None) -> Value:
+    function = function or FUNCTIONS[name]
     if not function.fewest <= len(arguments) <= function.most:
         count = "1 argument" if len(arguments) == 1 else f"{len(arguments)} arguments"
         raise Mistake(f"{name} does not take {count}. Write {name}({function.parameters}).")
     return function.build(graph, *arguments)
 
 
-def _elementwise(operation: Operation, parameters: str = "a") -> Function:
+def elementwise(operation: Operation, parameters: str = "a") -> Function:
     count = parameters.count(",") + 1
     return Function(lambda graph, *arguments: graph.elementwise(operation, *arguments), parameters, count, count)
 
@@ -130,25 +130,25 @@ def _hypot(graph: Graph, *arguments: Value) -> Value:
 _gamma = arithmetic.away_from_gamma_poles(arithmetic.special("gamma"))
 _AS_IN_NUMPY = "sin cos tan asin acos atan sinh cosh tanh asinh acosh exp exp2 expm1 sqrt cbrt square abs sign"
 FUNCTIONS = {
-    **{name: _elementwise(getattr(np, name)) for name in _AS_IN_NUMPY.split()},
-    **{name: _elementwise(getattr(np, name)) for name in ("floor", "ceil", "trunc", "degrees", "radians")},
-    **{name: _elementwise(arithmetic.without_poles(getattr(np, name))) for name in ("log2", "log10", "log1p", "atanh")},
+    **{name: elementwise(getattr(np, name)) for name in _AS_IN_NUMPY.split()},
+    **{name: elementwise(getattr(np, name)) for name in ("floor", "ceil", "trunc", "degrees", "radians")},
+    **{name: elementwise(arithmetic.without_poles(getattr(np, name))) for name in ("log2", "log10", "log1p", "atanh")},
     "log": Function(_log, "a", 1, 2),
     "round": Function(_round, "a, digits", 1, 2),
-    "erf": _elementwise(arithmetic.special("erf")),
-    "erfc": _elementwise(arithmetic.special("erfc")),
-    "gamma": _elementwise(_gamma),
-    "lgamma": _elementwise(arithmetic.away_from_gamma_poles(arithmetic.special("gammaln"))),
-    "factorial": _elementwise(lambda count: _gamma(count + 1)),
+    "erf": elementwise(arithmetic.special("erf")),
+    "erfc": elementwise(arithmetic.special("erfc")),
+    "gamma": elementwise(_gamma),
+    "lgamma": elementwise(arithmetic.away_from_gamma_poles(arithmetic.special("gammaln"))),
+    "factorial": elementwise(lambda count: _gamma(count + 1)),
     "pow": Function(Graph.power, "base, exponent", 2, 2),
-    "mod": _elementwise(np.mod, "a, b"),
-    "fmod": _elementwise(np.fmod, "a, b"),
-    "atan2": _elementwise(arithmetic.arctan2, "y, x"),
+    "mod": elementwise(np.mod, "a, b"),
+    "fmod": elementwise(np.fmod, "a, b"),
+    "atan2": elementwise(arithmetic.arctan2, "y, x"),
     "hypot": Function(_hypot, "a, b", 2, math.inf),
-    "clip": _elementwise(lambda a, low, high: arithmetic.minimum(arithmetic.maximum(a, low), high), "a, low, high"),
-    "where": _elementwise(arithmetic.where, "condition, a, b"),
-    "minimum": _elementwise(arithmetic.minimum, "a, b"),
-    "maximum": _elementwise(arithmetic.maximum, "a, b"),
+    "clip": elementwise(lambda a, low, high: arithmetic.minimum(arithmetic.maximum(a, low), high), "a, low, high"),
+    "where": elementwise(arithmetic.where, "condition, a, b"),
+    "minimum": elementwise(arithmetic.minimum, "a, b"),
+    "maximum": elementwise(arithmetic.maximum, "a, b"),
     "min": _extreme(arithmetic.smallest, arithmetic.minimum),
     "max": _extreme(arithmetic.largest, arithmetic.maximum),
     "sum": _reduction(arithmetic.total),

@@ -10,14 +10,13 @@ from bfo_engine.formula.tokens import Token
 
 
 def without_heading(tokens: list[Token], variables: Variables) -> list[Token]:
-    """Drop a leading `f(x) =`, `cost =`, `=` or `lambda x:`. An equation such as `sin(x) = 1` is no heading."""
+    """Drop a leading `f(x) =`, `cost =` or `lambda x:`. An equation such as `sin(x) = 1` is no heading."""
     heading = list(takewhile(lambda token: token.kind == "name" or token.spells("(", ",", ")"), tokens))
-    if not tokens[len(heading)].spells(":" if tokens[0].spells("lambda") else "="):
+    if not (heading and tokens[len(heading)].spells(":" if tokens[0].spells("lambda") else "=")):
         return tokens
-    if heading:
-        title = heading[0]
-        if title.kind != "name" or variables.has(title.text) or plain_name(title.text) in FUNCTIONS:
-            return tokens
+    title = heading[0]
+    if title.kind != "name" or variables.has(title.text) or plain_name(title.text) in FUNCTIONS:
+        return tokens
     for token in heading[1:]:
         if token.kind == "name" and not variables.has(token.text.strip("`")):
             raise Mistake(

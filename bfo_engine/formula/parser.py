@@ -38,9 +38,9 @@ class Node:
     children: tuple["Node", ...] = ()
 
 
-_CONDITIONAL, _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER = range(9)
+_CONDITIONAL, _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SPREADSHEET_POWER, _SIGN, _POWER = range(10)
 _RELATIONS = ("<", "<=", ">", ">=", "==", "!=", "in", "not")
-_PRECEDENCE = {"if": _CONDITIONAL, "or": _OR, "and": _AND, "+": _SUM, "-": _SUM, "^": _POWER}
+_PRECEDENCE = {"if": _CONDITIONAL, "or": _OR, "and": _AND, "+": _SUM, "-": _SUM, "^": _POWER, "=^": _SPREADSHEET_POWER}
 _PRECEDENCE |= dict.fromkeys(_RELATIONS, _COMPARISON) | dict.fromkeys(("*", "/", "//", "%", "@"), _PRODUCT)
 _MOST_LOOP_NAMES = 8
 _CLOSERS = {"(": ")", "[": "]"}
@@ -87,7 +87,9 @@ class _Parser:
                 left = Node("conditional", token, (condition, left, (yield self._nested(_CONDITIONAL))))
             else:
                 right = yield self._nested(_SIGN) if level == _POWER else self.expression(level + 1)
-                left = Node("operator", token, (left, right))
+                if level == _SPREADSHEET_POWER and self.next.spells("=^"):
+                    raise Mistake("spreadsheets differ on a^b^c. Write (a^b)^c or a^(b^c).", self.next.start)
+                left = Node("operator", token._replace(text=token.text.removeprefix("=")), (left, right))
         return left
 
     def unexpected(self) -> Mistake:
@@ -157,6 +159,8 @@ class _Parser:
         relations = []
         while self._precedence() == _COMPARISON:
             token = self._operator()
+            if relations and token.in_spreadsheet:
+                raise Mistake("a spreadsheet does not read a < b < c as a range. Write AND(a < b, b < c).", token.start)
             if token.text == "not":
                 self._expect("in", "Write 'not in', or != for 'not equal'.")
                 token = token._replace(text="not in")
@@ -175,13 +179,18 @@ class _Parser:
         elif token.kind == "end":
             raise Mistake("the formula ends too soon. Add a value, or remove the last operator.", token.start)
         elif token.kind == "symbol":
-            raise Mistake(f"a value is missing before {quote(token.text)}. Add a number or a name.", token.start)
+            symbol = token.text.removeprefix("=") if token.spells("=^", "=%") else token.text
+            raise Mistake(f"a value is missing before {quote(symbol)}. Add a number or a name.", token.start)
         else:
             node = Node(token.kind, self._take())
             if token.kind == "name" and self.next.spells("("):
                 node = Node("call", token, (yield from self._items())[0])
         while self.next.spells("["):
             node = yield from self._subscript(node)
+        while self.next.spells("=%"):
+            percent = self._take()
+            hundred = Node("number", percent._replace(kind="number", text="100"))
+            node = Node("operator", percent._replace(text="/"), (node, hundred))
         return node
 
     def _items(self) -> Generator[Any, Node, tuple[tuple[Node, ...], bool]]:

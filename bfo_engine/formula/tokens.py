@@ -13,6 +13,7 @@ class Token(NamedTuple):
     text: str
     start: int
     starts_line: bool = False
+    in_spreadsheet: bool = False
 
     def spells(self, *words: str) -> bool:
         """Whether this is one of the symbols or keywords. Keywords are not reserved: a variable may be named `in`."""

@@ -14,7 +14,7 @@ from bfo_core.errors import InvalidRequest, ObjectiveError
 from bfo_core.observation import Observation, read_observation
 from bfo_core.result import FINISHED
 from bfo_engine.compiled import Floats
-from bfo_engine.problem.schema import plain, real
+from bfo_engine.problem.schema import real
 from bfo_engine.problem.space import OutsideSpace, Space
 
 GIVEN_FIELDS = ("x", "value", "constraints", "outputs", "error", "status", "stopped")
@@ -78,7 +78,7 @@ def read_given(row: object, space: Space, constraint_count: int) -> GivenTrial:
     fields = _fields(row)
     observation = _observation(fields, constraint_count)
     try:
-        return GivenTrial(space.read(plain(fields["x"])), observation)
+        return GivenTrial(space.read(fields["x"]), observation)
     except OutsideSpace:
         raise
     except ValueError as error:

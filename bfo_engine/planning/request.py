@@ -5,8 +5,9 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, WithJsonSchema
 
 from bfo_core import names
+from bfo_core.plain import plain
 from bfo_engine.benchmarks import BENCHMARKS
-from bfo_engine.problem.schema import Count, Model, Natural, NonNegative, Positive, Real, plain, spelt
+from bfo_engine.problem.schema import Count, Model, Natural, NonNegative, Positive, Real, spelt
 from bfo_engine.problem.variables import Bounds, Variable
 from bfo_engine.variants import DEFAULT_VARIANT, VARIANTS
 

@@ -11,6 +11,7 @@ from pydantic_core import ErrorDetails, PydanticCustomError
 
 from bfo_core import names
 from bfo_core.errors import Fault, InvalidRequest
+from bfo_core.plain import plain
 
 LARGEST_EXACT_INTEGER = 2**53 - 1
 MOST_FAULTS = 20
@@ -104,7 +105,8 @@ def fault_of(error: ErrorDetails) -> Fault:
 
 def real(value: object) -> float:
     """A finite number, also when it comes as text, as YAML's `1e-8` does."""
-    if not isinstance(value, bool | np.bool_) and isinstance(value, int | float | str | np.number):
+    value = plain(value)
+    if not isinstance(value, bool) and isinstance(value, int | float | str | np.number):
         try:
             number = float(value)
         except (ValueError, OverflowError):
@@ -151,11 +153,6 @@ def by_type(kind: str, models: Mapping[str, type[Model]]) -> BeforeValidator:
         return models[name].model_validate({**value, key: name})
 
     return BeforeValidator(choose)
-
-
-def plain(value: Any) -> Any:
-    """NumPy arrays and numbers as Python's own."""
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
 # A limit named here would override a field's own, so the whole numbers' upper one is in `whole`.

@@ -16,10 +16,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bfo_core import names
+from bfo_core.plain import by_label, plain
 from bfo_engine.compiled import Floats, Integers, brief_kernel
 from bfo_engine.problem.conditions import Conditions
 from bfo_engine.problem.grid import Grid
-from bfo_engine.problem.schema import plain, real
+from bfo_engine.problem.schema import real
 from bfo_engine.problem.variables import AnyVariable, Choice, IntegerVariable, RealVariable, as_choice, choice_key
 
 UserPoint = list[float] | dict[str, Choice]
@@ -194,7 +195,7 @@ class Space:
 
     def read(self, point: object) -> list[float]:
         """The inverse of `present` for one point. Raises a `ValueError` that names the variable at fault."""
-        values, row, outside = self._in_order(plain(point)), self.low.tolist(), None
+        values, row, outside = self._in_order(plain(by_label(point, *self.names))), self.low.tolist(), None
         needs = self.conditions.needs
         for column in (
             [*(column for column in range(len(row)) if column not in needs), *needs] if needs else range(len(row))

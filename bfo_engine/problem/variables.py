@@ -6,6 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, model_validator
 
 from bfo_core import names
+from bfo_core.plain import plain
 from bfo_engine.problem.schema import (
     LARGEST_EXACT_INTEGER,
     Count,
@@ -15,7 +16,6 @@ from bfo_engine.problem.schema import (
     Whole,
     by_type,
     fault_in,
-    plain,
 )
 
 Choice = str | bool | int | float | list[Any] | None
@@ -90,6 +90,7 @@ def _is_left_out(value: object) -> bool:
 _Choices = Annotated[
     list[Annotated[Choice, BeforeValidator(lambda value: as_choice(value))]],
     Field(min_length=1, max_length=_MOST_CHOICES, fail_fast=True),
+    BeforeValidator(plain),
 ]
 
 

@@ -33,6 +33,7 @@ class TrialRun:
         self.trials = {trial.number: trial for trial in known_trials(plan)}
         self.failure = self.run.failure
         self.cancelled = False
+        self.on_results: Callable[[list[Trial]], None] | None = None  # hears of those that are told, before the run
         self._suggester = new_suggester(self.run, stored_trials=len(self.trials))
         self._blocks = Blocks(self.run, self._suggester.retention)
         self.next_number = len(self.trials)
@@ -114,6 +115,8 @@ class TrialRun:
                 self._outputs_cut |= were_cut(observation.outputs)
                 finished.append(trial)
         self._told += len(finished)
+        if finished and self.on_results:
+            self.on_results(finished)
         self._observe(finished)
         return len(finished)
 

@@ -9,7 +9,7 @@ from pydantic import BaseModel, BeforeValidator, Field, WithJsonSchema, model_va
 
 from bfo_core import names
 from bfo_core.function import MOST_REPORTS
-from bfo_core.observation import read_number
+from bfo_core.observation import read_constraint, read_number
 from bfo_engine.planning.request import GIVEN_TRIAL_SCHEMA, MOST_CONSTRAINTS
 from bfo_engine.problem.schema import Count, Model, NonNegative, Positive
 from bfo_engine.problem.space import UserPoint
@@ -21,6 +21,7 @@ NO_TRIAL = 2**53  # a number that none has
 _YEAR = 365 * 86_400
 _ID = re.compile(r"(.*)-(0|[1-9][0-9]{0,14})")
 _Reported = Annotated[float | None, BeforeValidator(lambda value: read_number(value, from_json=True))]
+_Constraint = Annotated[float | None, BeforeValidator(lambda value: read_constraint(value, from_json=True))]
 
 
 def trial_id(job_id: str, number: int) -> str:
@@ -58,7 +59,7 @@ class Trials(BaseModel):
 class Result(Model):
     id: str = Field(description="The trial's.")
     value: _Reported = Field(description="Null for a failed evaluation.")
-    constraints: list[_Reported] = Field(
+    constraints: list[_Constraint] = Field(
         default=[], max_length=MOST_CONSTRAINTS, description="`constraint_count` numbers, each met when 0 or less."
     )
     outputs: Annotated[Any, WithJsonSchema({"type": ["object", "null"], "additionalProperties": True})] = Field(

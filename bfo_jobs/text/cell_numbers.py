@@ -9,6 +9,7 @@ _MISSING = re.compile(r"|[-–—?]|[-+]?(nan|inf|infinity|∞)|n/?a|<na>|null|n
 _SPACES = re.compile(r"(?<=\d)[ \xa0\u202f\u2009'’](?=\d{3}(?!\d))")
 _PLAIN = str.maketrans("−–－＋．，０１２３４５６７８９", "---+.,0123456789")
 _PARTS = re.compile(r"([-+]?)([0-9.,]*[0-9][0-9.,]*)(?:[ed]([-+]?[0-9]+))?", re.IGNORECASE)
+_FORTRAN = re.compile(r"^([-+]?[0-9]?\.[0-9]+)([-+][0-9]{3})$")  # it drops the letter of a long exponent
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{2,3}})*\{mark}\d{{3}}") for mark in ".,"}
 _OTHER = {".": ",", ",": "."}
 _NAMES = {".": "point", ",": "comma"}
@@ -23,7 +24,7 @@ def _parts(cell: str) -> tuple[str, str, str | None] | None:
     text = cell.strip().removeprefix("'")
     if text.startswith('="') and text.endswith('"'):  # as some programs keep a spreadsheet from rounding
         text = text[2:-1]
-    found = _PARTS.fullmatch(_SPACES.sub("", text.translate(_PLAIN)))
+    found = _PARTS.fullmatch(_FORTRAN.sub(r"\1e\2", _SPACES.sub("", text.translate(_PLAIN))))
     return (found[1], found[2], found[3]) if found else None
 
 

@@ -5,7 +5,7 @@ import re
 from typing import Any
 
 from bfo_core.names import quote
-from bfo_jobs.text.syntax_hints import likely_cause
+from bfo_jobs.text.syntax_hints import likely_cause, strict_json
 
 _SURROGATE_ESCAPE = re.compile(r"\\u[dD][89a-fA-F]")
 
@@ -33,13 +33,16 @@ _DECODER = json.JSONDecoder(object_pairs_hook=_without_repeats, parse_int=_integ
 def decode(data: bytes) -> Any:
     """JSON in UTF-8, 16 or 32, with or without a byte-order mark. Bare NaN and Infinity are read as floats.
 
-    Raises a `ValueError` that says what is wrong and where.
+    Comments, trailing commas and odd spaces do no harm. Raises a `ValueError` that says what is wrong and where.
     """
     try:
         text = data.decode(json.detect_encoding(data))
         if not text.strip():
             raise ValueError("it is empty")
-        value = _DECODER.decode(text)
+        try:
+            value = _DECODER.decode(text)
+        except json.JSONDecodeError:
+            value = _DECODER.decode(strict_json(text))
         if _SURROGATE_ESCAPE.search(text):
             json.dumps(value, ensure_ascii=False).encode()
     except UnicodeDecodeError as error:

@@ -37,7 +37,7 @@ def _listing(texts: list[str]) -> str:
 class KnownTable:
     """Reads tables for one request, as a job shows it. Columns are matched by name, and others are passed over."""
 
-    def __init__(self, request: Mapping[str, Any], most_rows: int) -> None:
+    def __init__(self, request: Mapping[str, Any], most_rows: int = 10**9) -> None:
         self.names, self.named = variable_names(request), bool(request.get("variables"))
         self.choices = choices_of(request)
         self.conditions = {each["name"]: each["when"] for each in request.get("variables") or () if each.get("when")}
@@ -46,7 +46,10 @@ class KnownTable:
 
     def read_text(self, text: str) -> list[dict[str, Any]]:
         """Raises `TableError`."""
-        return self.read_rows(*read_table(text.replace("\0", ""), lambda columns: len(self._missing(columns))))
+        return self.read_rows(*self.find_table(text))
+
+    def find_table(self, text: str) -> tuple[Columns, Iterator[Row], str]:
+        return read_table(text.replace("\0", ""), lambda columns: len(self._missing(columns)))
 
     def has_whole_points(self, columns: Columns) -> bool:
         """As a frame of `result.trials` has: each in one cell of a column `x`, beside a trial's other fields."""
@@ -68,19 +71,22 @@ class KnownTable:
         return True
 
     def read_rows(self, columns: Columns, rows: Iterator[Row], delimiter: str = ",") -> list[dict[str, Any]]:
+        listed = list(itertools.islice(rows, self._most_rows + 1))
+        return list(filter(None, map(self.reader(columns, listed, delimiter).read, listed)))
+
+    def reader(self, columns: Columns, rows: list[Row], delimiter: str) -> "RowReader":
         if missing := self._missing(columns):
             has = _listing(list(map(names.quote, columns.heading.cells))) or "nothing"
             raise TableError(
                 f"row {columns.heading.number} has no column {names.quote(missing[0])}, but {has}; "
                 f"a heading should name `value` and each variable: {_listing(self.names)}"
             )
-        listed = list(itertools.islice(rows, self._most_rows + 1))
-        if len(listed) > self._most_rows:
+        if len(rows) > self._most_rows:
             raise TableError(f"it has more than the limit of {self._most_rows:,} results; keep the best ones")
-        return list(filter(None, map(_RowReader(self, columns, listed, delimiter).read, listed)))
+        return RowReader(self, columns, rows, delimiter)
 
 
-class _RowReader:
+class RowReader:
     def __init__(self, table: KnownTable, columns: Columns, rows: list[Row], delimiter: str) -> None:
         self._table, self._columns = table, columns
         self._whole_point = columns.find("x") if table.has_whole_points(columns) else None
@@ -96,6 +102,12 @@ class _RowReader:
         numeric = [place for name, place in self._variables.items() if name not in table.choices]
         places = (*numeric, self._value, *self._constraints)
         self._numbers = NumberReader((row.cell(place) for row in rows for place in places), delimiter)
+
+    def places(self) -> list[int | None]:
+        """Of the columns `number`, `status` and `value`, each variable, each constraint, and `error`."""
+        variables = map(self._variables.get, self._table.names)
+        constraints = self._constraints or [None] * self._table.constraint_count
+        return [self._other("number"), self._status, self._value, *variables, *constraints, self._error]
 
     def _other(self, *spellings: str) -> int | None:
         """A column that is no variable's."""

@@ -18,7 +18,7 @@ from service.cli.text_files import read_text, source_name
 
 MOST_BYTES = 64 * 1024 * 1024
 
-_JSON_START = re.compile(r"\s*(\{\s*[\"}]|\[\s*[{\]])")
+_JSON_START = re.compile(r"\s*(/\*|\{\s*[\"“}/]|\[\s*[{\]/])")
 _COMMENT_LINE = re.compile(r"^[ \t]*(//|#).*", re.MULTILINE)
 
 

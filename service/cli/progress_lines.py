@@ -7,13 +7,13 @@ import os
 from typing import IO
 
 from bfo_core.function import Report, RunningTrial
-from service.cli.printed import COLOURS, printed_number
+from service.cli.printed import printed_number, printed_text
 
 _CHUNK_BYTES, _LONGEST_LINE = 1024 * 1024, 4096
 
 
 def read_progress(line: str) -> Report | None:
-    words = COLOURS.sub("", line).replace(", ", " ").split()
+    words = line.replace(", ", " ").split()
     given = words[1:] if words and words[0].lower() in ("progress", "progress:") else []
     if line.lstrip().startswith("{"):
         with contextlib.suppress(ValueError, RecursionError, KeyError):
@@ -39,7 +39,7 @@ class ProgressLines:
             *lines, rest = (self._rest + chunk).replace(b"\r", b"\n").split(b"\n")
             self._rest = rest[: _LONGEST_LINE + 1]
             for line in lines:
-                if len(line) <= _LONGEST_LINE and (report := read_progress(line.decode("utf-8-sig", "replace"))):
+                if len(line) <= _LONGEST_LINE and (report := read_progress(printed_text(line))):
                     self.value = report[1]
                     if self._trial.report(*report):
                         return True

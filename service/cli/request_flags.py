@@ -9,6 +9,7 @@ import typer
 from bfo_core import names
 from service.cli.exits import CommandError
 from service.cli.options import option
+from service.cli.typed_values import bracketed, read_list, scalar
 
 Request = dict[str, Any]
 
@@ -151,7 +152,7 @@ def _value(text: str | None) -> Any:
     if text is None:
         return None
     try:
-        return yaml_text.decode(text) if text.lstrip().startswith(("[", "{")) else yaml_text.scalar(text.strip() or " ")
+        return yaml_text.decode(text) if text.lstrip().startswith(("[", "{", "(")) else scalar(text.strip() or " ")
     except ValueError as error:
         raise CommandError(f"{names.quote(text)} cannot be read: {error}") from None
 
@@ -170,8 +171,11 @@ def _pair(text: str) -> list[Any]:
 
 
 def _choices(text: str) -> list[Any]:
-    """With commas between; those inside a list's brackets part nothing."""
-    return [_value(choice) for choice in re.split(r",(?![^\[]*\])", text)]
+    """With commas between, and perhaps brackets around them all."""
+    try:
+        return read_list(bracketed(text) or text, choices=True)
+    except ValueError as error:
+        raise CommandError(f"in {names.quote(text)}, {error}") from None
 
 
 def _variable(text: str) -> Request:
@@ -179,7 +183,11 @@ def _variable(text: str) -> Request:
     if described.lower() in ("bool", "boolean"):
         return {"name": name, "type": "boolean"}
     if listed := re.fullmatch(r"([^:]*,[^:]*)(:ordinal)?", described, re.IGNORECASE):
-        return {"name": name, "type": "ordinal" if listed[2] else "categorical", "choices": _choices(listed[1])}
+        choices = _choices(listed[1])
+        if len(choices) == 2 and bracketed(listed[1]) and all(type(each) in (int, float) for each in choices):
+            low, high = choices
+            raise CommandError(f"write {name}={low}:{high} for a range, or {name}={low},{high} for two choices")
+        return {"name": name, "type": "ordinal" if listed[2] else "categorical", "choices": choices}
     found = re.fullmatch(r"([^:]+):([^:]+)((?::(?:log|int|integer|real|step=([^:]+)))*)", described, re.IGNORECASE)
     if not found:
         expected = (
@@ -199,4 +207,7 @@ def _add_condition(request: Request, text: str) -> None:
     variables = {str(member(each, "name")): each for each in listed or () if isinstance(each, dict)}
     if (name := names.match(found[1].strip(), variables)) is None:
         raise CommandError(f"--when: {names.unknown('variable', found[1].strip(), variables)}")
-    override(variables[name], when={found[2].strip(): _choices(found[3])})
+    other, values = found[2].strip(), _choices(found[3])
+    if values in (member(variables.get(names.match(other, variables) or "", {}), "choices") or ()):
+        values = [values] if bracketed(found[3]) else values  # one choice, which is a list
+    override(variables[name], when={other: values})

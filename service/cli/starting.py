@@ -1,7 +1,6 @@
 """The commands that start a job: `run`, `submit` and `resume`."""
 
 import contextlib
-import signal
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,7 +11,8 @@ from service.cli.display import show_state
 from service.cli.exits import CommandError, Exit, exit_as
 from service.cli.following import follow
 from service.cli.options import AsJson, Connection, File, JobId, option
-from service.cli.program_jobs import ProgramFlags
+from service.cli.program_flags import ProgramFlags
+from service.cli.program_jobs import evaluate_job
 from service.cli.request_files import read_request
 from service.cli.request_flags import Request, RequestFlags, StopFlags, member, override, set_objective
 from service.cli.terminal import say, show, show_json
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from bfo_client import Client, Job
 
 Wait = Annotated[bool, typer.Option("--wait", help="Follow the job to its end, and print the result.")]
+ConstraintCount = Annotated[int | None, option("N", "How many constraints the command prints.")]
 Known = Annotated[
     list[str] | None, option("FILE", "Results to learn from and never evaluate: CSV, JSON or JSON lines. Repeatable.")
 ]
@@ -40,8 +41,23 @@ def _add_known(request: Request, paths: list[str] | None) -> None:
         add_known(request, paths)
 
 
-def _nothing_to_do(more: str = "") -> CommandError:
-    return CommandError(f"give a request's FILE (- for standard input), or --formula, --benchmark{more}; see --help")
+def _set_objective(
+    request: Request, has_file: bool, flags: RequestFlags, program: ProgramFlags, constraint_count: int | None
+) -> None:
+    if program.command:
+        if flags.formula is not None or flags.benchmark is not None:
+            raise CommandError("--command is the objective, so leave out --formula and --benchmark")
+        if constraint_count is None and isinstance(objective := member(request, "objective"), dict):
+            constraint_count = member(objective, "constraint_count")
+        if constraint_count is None and program.patterns:
+            constraint_count = program.patterns.constraint_count
+        set_objective(request, "external", constraint_count=constraint_count)
+    elif constraint_count is not None:
+        raise CommandError("--constraint-count goes with --command")
+    elif not has_file and "objective" not in request:
+        raise CommandError(
+            "give a request's FILE (- for standard input), or --formula, --benchmark or --command; see --help"
+        )
 
 
 def run(
@@ -50,42 +66,34 @@ def run(
     flags: RequestFlags,
     stop: StopFlags,
     known: Known = None,
+    program: ProgramFlags,
+    constraint_count: ConstraintCount = None,
+    trials: Annotated[
+        Path | None, option("FILE", "Add each trial to this CSV file when it ends. A rerun goes on from there.")
+    ] = None,
     history: Annotated[Path | None, option("FILE", "Write the run's history there, as CSV.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Run a job in this process, with no service. Flags override the file's fields."""
     request = _request(file, flags, stop)
-    if file is None and "objective" not in request:
-        raise _nothing_to_do()
+    _set_objective(request, file is not None, flags, program, constraint_count)
+    if trials and any(trials.resolve() == Path(other).resolve() for other in (*(known or ()), history) if other):
+        raise CommandError(f"--trials reads and writes {trials} by itself; leave it out of --known and --history")
     _add_known(request, known)
-    from bfo_client.progress import has_terminal, progress_bar
+    from bfo_client.progress import progress_bar
 
     with contextlib.ExitStack() as stack:
         show_progress = stack.enter_context(progress_bar())
-        from bfo_jobs.local import LocalJob
-        from bfo_jobs.settings import Settings, SettingsError
+        from service.cli.local_run import LocalRun
 
-        try:
-            local = LocalJob(request, Settings.load())
-        except SettingsError as error:
-            raise CommandError(str(error)) from None
+        local = LocalRun(request, program, trials)
         rows = stack.enter_context(history.open("w")) if history else None  # before the run, in case it cannot be
-
-        def cancel(number: int, _: object) -> None:
-            at_once = number == signal.SIGTERM or local.trials.cancelled
-            local.cancel(at_once=at_once)
-            if at_once:
-                signal.signal(signal.SIGINT, signal.SIG_DFL)
-            elif local.trials.running() and has_terminal():
-                say("Waiting a while for the calls in flight. Ctrl-C again drops them.")
-
-        signal.signal(signal.SIGINT, cancel)
-        signal.signal(signal.SIGTERM, cancel)
-        job = local.finish(show_progress) if show_progress else local.finish()
+        job = local.finish(show_progress)
         if rows:
-            rows.write(history_csv(local.trials.history, "\n"))
+            rows.write(history_csv(local.job.trials.history, "\n"))
     show_state(job, as_json, stored=False)
     if job["status"] == "cancelled":
+        say(*["Run the same command again to go on."] * bool(trials))
         raise typer.Exit(Exit.INTERRUPTED)
     exit_as(job)
 
@@ -98,7 +106,7 @@ def submit(
     stop: StopFlags,
     known: Known = None,
     program: ProgramFlags,
-    constraint_count: Annotated[int | None, option("N", "How many constraints the command prints.")] = None,
+    constraint_count: ConstraintCount = None,
     job: Annotated[str | None, option("ID", "Evaluate for this job with --command, in place of a new one.")] = None,
     connection: Connection,
     as_json: AsJson = False,
@@ -108,22 +116,14 @@ def submit(
     if job is not None:
         if request or known or constraint_count is not None or not program.command:
             raise CommandError("--job takes --command, and no request: the job has its own")
-    elif program.command:
-        if flags.formula is not None or flags.benchmark is not None:
-            raise CommandError("--command is the objective, so leave out --formula and --benchmark")
-        if constraint_count is None and isinstance(objective := member(request, "objective"), dict):
-            constraint_count = member(objective, "constraint_count")
-        set_objective(request, "external", constraint_count=constraint_count)
-    elif constraint_count is not None:
-        raise CommandError("--constraint-count goes with --command")
-    elif file is None and "objective" not in request:
-        raise _nothing_to_do(" or --command")
+    else:
+        _set_objective(request, file is not None, flags, program, constraint_count)
     _add_known(request, known)
     with connection.client(patient=wait or bool(program.command)) as client:
         if job is None:
             _see_through(client, client.submit(request), program, wait, as_json)
         else:
-            _end(program.evaluate(client, client.get(job), attached=True), as_json)
+            _end(evaluate_job(client, client.get(job), program, attached=True), as_json)
 
 
 def resume(
@@ -152,7 +152,7 @@ def _see_through(client: "Client", job: "Job", program: ProgramFlags, wait: bool
     if not program.command and job.request["objective"]["type"] == "external":
         say(f"It waits for values: by ask and tell, or from `bfo submit --job {job.id} --command ...`.")
     if program.command:
-        _end(program.evaluate(client, job), as_json)
+        _end(evaluate_job(client, job, program), as_json)
     elif wait:
         _end(follow(client, job), as_json)
     elif as_json:

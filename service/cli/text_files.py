@@ -23,6 +23,10 @@ def read_text(path: str, most_bytes: int, *, code_page: str | None = None) -> st
             data = file.read(most_bytes + 1)
     if len(data) > most_bytes:
         raise CommandError(f"{source} is larger than the limit of {most_bytes:,} bytes")
+    return decode_text(data, source, code_page=code_page)
+
+
+def decode_text(data: bytes, source: str, *, code_page: str | None = None) -> str:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise CommandError(f"{source} is a workbook or an archive, not text; save it as text, such as CSV")
     try:

@@ -11,28 +11,16 @@ from typing import Any
 import yaml
 
 from bfo_core.names import match, quote
+from service.cli.typed_values import bracketed, held, read_list, scalar
 
 _MOST_ALIASED = 4_000_000  # in characters, roughly, of what aliases stand for
 _MOST_DEPTH = 100
 _TEXT_FIELDS = ("name", "label", "formula", "secret", "url", "preset", "headers")
-_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
-_INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]{0,300})")
-_REAL = re.compile(r"[-+]?(\.[0-9]+|(0|[1-9][0-9]*)(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
-_NOT_FINITE = re.compile(r"[-+]?\.(inf|nan)", re.IGNORECASE)
+_CHOICE_FIELDS = ("choices", "when")
+_OWN_RULES = (*_TEXT_FIELDS, *_CHOICE_FIELDS)
 _STANDARD = "tag:yaml.org,2002:"
 _TAGS = (None, "!", *(_STANDARD + name for name in ("str", "int", "float", "bool", "null", "seq", "map")))
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
-
-
-def scalar(text: str) -> Any:
-    """The value of text that has no quotes."""
-    if text.lower() in _WORDS:
-        return _WORDS[text.lower()]
-    if _INTEGER.fullmatch(text):
-        return int(text)
-    if _NOT_FINITE.fullmatch(text):
-        return float(text.replace(".", ""))
-    return float(text) if _REAL.fullmatch(text) else text
 
 
 def decode(text: str) -> Any:
@@ -55,6 +43,14 @@ def _place(mark: Any) -> str:
     return f" at line {mark.line + 1}, column {mark.column + 1}" if mark else ""
 
 
+def _unquoted(text: str, field: str) -> Any:
+    """By itself, and not parted by commas, `(64, 32)` is text as a choice, and anywhere else a list."""
+    value = scalar(text)
+    if field in _TEXT_FIELDS:
+        return value if value is None or isinstance(value, str) else text  # `name: 1.10` is not the number 1.1
+    return value if field or (inner := bracketed(text)) is None else read_list(inner)
+
+
 class _Reader:
     def __init__(self, events: Iterator[Any]) -> None:
         self._events = events
@@ -64,13 +60,14 @@ class _Reader:
     def document(self) -> Any:
         found = None
         for event in self._events:
-            if isinstance(event, yaml.NodeEvent) and (value := self._value(event, 0, False)) is not None:
+            if isinstance(event, yaml.NodeEvent) and (value := self._value(event, 0, "")) is not None:
                 if found is not None:
                     raise ValueError(f"a second document starts{_place(event.start_mark)}; keep one request a file")
                 found = value
         return found
 
-    def _value(self, event: Any, depth: int, textual: bool) -> Any:
+    def _value(self, event: Any, depth: int, field: str) -> Any:
+        """`field` is the one of `_OWN_RULES` that the value is under, if any."""
         if isinstance(event, yaml.AliasEvent):
             return self._alias(event)
         if depth > _MOST_DEPTH:
@@ -82,16 +79,34 @@ class _Reader:
         if isinstance(event, yaml.ScalarEvent):
             self._size += len(event.value)
             quoted = event.tag in ("!", _STANDARD + "str") or (event.style and not event.tag)
-            value = event.value if quoted else scalar(event.value)
-            if textual and value is not None:
-                value = event.value  # `name: 1.10` is not the number 1.1
+            value = event.value if quoted else _unquoted(event.value, field)
         elif isinstance(event, yaml.SequenceStartEvent):
-            value = [self._value(item, depth + 1, False) for item in self._until(yaml.SequenceEndEvent)]
+            value = self._sequence(event, depth + 1, field if field in _CHOICE_FIELDS else "")
         else:
-            value = self._mapping(depth + 1, textual)
+            value = self._mapping(depth + 1, field)
         if event.anchor:
             self._anchors[event.anchor] = value, self._size - before
         return value
+
+    def _sequence(self, start: Any, depth: int, field: str) -> list[Any]:
+        """Between square brackets, YAML parts items at every comma, also inside `(64, 32)` and `max(a, b)`."""
+        if not start.flow_style:
+            return [self._value(item, depth, field) for item in self._until(yaml.SequenceEndEvent)]
+        parts, values, end = [], [], None
+        for item in self._until(yaml.SequenceEndEvent):
+            tight = end and (end.line, end.column + 1) == (item.start_mark.line, item.start_mark.column)
+            parts.append("" if end is None else "," if tight else ", ")
+            if isinstance(item, yaml.ScalarEvent) and not (item.style or item.tag or item.anchor):
+                self._size += 1 + len(item.value)
+                parts.append(item.value)
+            else:
+                values.append(self._value(item, depth, field))
+                parts.append(held(len(values) - 1))
+            end = item.end_mark
+        try:
+            return read_list("".join(parts), values, choices=bool(field))
+        except ValueError as error:
+            raise ValueError(f"in the list{_place(start.start_mark)}, {error}") from None
 
     def _alias(self, event: Any) -> Any:
         if event.anchor not in self._anchors:
@@ -107,15 +122,18 @@ class _Reader:
         while not isinstance(event := next(self._events), end):
             yield event
 
-    def _mapping(self, depth: int, textual: bool) -> dict[str, Any]:
+    def _mapping(self, depth: int, field: str) -> dict[str, Any]:
         members: dict[str, Any] = {}
         for event in self._until(yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
                 raise ValueError(f"the key{_place(event.start_mark)} is not text; put it in quotes")
-            if (key := event.value) in members:
+            if (key := event.value if event.style else _unquoted(event.value, "name") or event.value) in members:
                 raise ValueError(f"the field {quote(key)} is given again{_place(event.start_mark)}; keep one")
             self._size += len(key)
-            members[key] = self._value(next(self._events), depth, textual or bool(match(key, _TEXT_FIELDS)))
+            own = field or match(key, _OWN_RULES) or ""
+            members[key] = value = self._value(next(self._events), depth, own)
+            if own == "choices" and isinstance(value, str) and (inner := bracketed(value)) is not None:
+                members[key] = read_list(inner, choices=True)
         merged = members.pop("<<", [])
         for source in merged if isinstance(merged, list) else [merged]:
             if not isinstance(source, dict):

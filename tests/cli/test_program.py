@@ -6,11 +6,16 @@ import psutil
 import pytest
 
 import bfo_engine
-from service.cli.program import Program
+from service.cli.program_flags import ProgramFlags
 from tests.harness import Command, gone, wait_for
 
 FIRST = "tr -d '[]' | cut -d, -f1"  # the value is the first coordinate
 SPACE = ["--bounds", "0:1,0:1", "--seed", 3, "--variant", "bfo"]
+
+
+def observe(command, constraint_count=0, **flags):
+    request = {"dimension": 1, "objective": {"constraint_count": constraint_count}}
+    return ProgramFlags(command, give_up_after=0, **flags).program(request)([1.0])
 
 
 def local(**arguments):
@@ -28,11 +33,21 @@ def local(**arguments):
         ("2 -1 3", 2, (2.0, [-1.0, 3.0])),
         ("2,-1", 1, (2.0, [-1.0])),
         ("Infinity", 0, None),
+        ("  0.5771964-104", 0, 5.771964e-105),
+        ("-.25+101 1.0Q0", 1, (-2.5e100, [1.0])),
+        ("0.12E+01-0.34E+00", 1, (1.2, [-0.34])),
+        ("-1.#IND00", 0, None),
+        ("0x1.8p1", 0, 3.0),
+        ("[1] −1.5*^-3", 0, -0.0015),
+        ("tensor([2.5], grad_fn=<AddBackward0>)", 0, 2.5),
+        ("(np.float64(2.0), [-1, 3])", 2, (2.0, [-1.0, 3.0])),
+        (r"\033]0;title\007\033[?25l99\b\b4\033(B\033[m\n\033[?25h", 0, 4.0),
+        (r"\377\3765\000\r\000\n\000", 0, 5.0),
         (r'{"value": "1.5D0"}', 0, 1.5),
     ],
 )
 def test_the_value_comes_from_the_end_of_the_output(output, constraint_count, expected):
-    observed = Program(f"printf -- '{output}'", constraint_count, None, 0)({"a": 1})
+    observed = observe(f"printf -- '{output}'", constraint_count)
     assert ((observed.value, list(observed.constraints)) if constraint_count else observed.value) == expected
 
 
@@ -42,6 +57,8 @@ def test_the_value_comes_from_the_end_of_the_output(output, constraint_count, ex
         ("echo 1; echo no licence >&2; exit 3", "exited with status 3: no licence"),
         ("echo 1; echo took 12", "ends with 'took 12'"),
         ("echo 1,5", "ends with '1,5'"),
+        ("echo 10-100", "ends with '10-100'"),
+        ("echo '*******'", "ends with '*******'"),
         ("echo 1 2", "printed 2 numbers"),
         ("""echo '{"value": true}'""", "expected a real number"),
         ("true", "printed nothing"),
@@ -49,13 +66,38 @@ def test_the_value_comes_from_the_end_of_the_output(output, constraint_count, ex
     ],
 )
 def test_anything_else_is_a_failed_evaluation_that_is_reported(capsys, command, message):
-    observed = Program(command, 0, None, 0)({"a": 1})
+    observed = observe(command)
     assert (observed.status, message in observed.error) == ("failed", True)
     assert message in capsys.readouterr().err
 
 
+@pytest.mark.parametrize(
+    ("output", "patterns", "value", "outputs"),
+    [
+        (r"mass = 9\nmass = 0.25-101 kg\r\ndone 3", [r"mass = (\S+)"], 2.5e-102, None),
+        ("drag: -1.5e-3, lift: 2", [r"([0-9.]+)e", r"lift: (?<lift>\d+)"], -0.0015, {"lift": 2}),
+        (r"gain-3.5 on a\r\n", [r"gain-(?P<value>[\d.]+) on (?P<host>\w+)$", "(?P<absent>z)"], 3.5, {"host": "a"}),
+        ("loss 0.5", [r"loss (?P<loss>\S+)"], 0.5, {"loss": 0.5}),
+    ],
+)
+def test_a_pattern_finds_the_last_whole_number(output, patterns, value, outputs):
+    for stream in (1, 2):
+        observed = observe(f"printf '{output}' >&{stream}", result_pattern=patterns)
+        assert (observed.value, observed.outputs) == (value, outputs)
+
+
+def test_a_printed_truth_value_is_no_constraint():
+    assert "give b - a" in observe("echo 1 True", 1).error
+
+
+def test_a_result_file_of_an_earlier_run_is_never_taken(tmp_path):
+    flags = {"result_file": f"{tmp_path}/out"}
+    assert [observe(f"echo 7 > {tmp_path}/out; echo 1", **flags).value for _ in range(2)] == [7, 7]
+    assert "did not write out" in observe("echo 1", **flags).error
+
+
 def test_a_timeout_kills_the_programs_children_too(tmp_path, capsys):
-    assert Program(f"sleep 600 & echo $! > {tmp_path}/child; wait", 0, 0.5, 0)({"a": 1}).status == "failed"
+    assert observe(f"sleep 600 & echo $! > {tmp_path}/child; wait", timeout=0.5).status == "failed"
     assert "timeout of 0.5 s" in capsys.readouterr().err
     child = int((tmp_path / "child").read_text())
     wait_for(lambda: not psutil.pid_exists(child) or gone(psutil.Process(child)))

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from service.cli import request_files, yaml_text
 from service.cli.exits import CommandError
 from service.cli.request_files import read_request
+from service.cli.request_flags import RequestFlags
 
 REQUEST = {"name": "Größe", "objective": {"type": "benchmark", "name": "sphere"}, "stop": {"target": 1e-8}}
 TEXTS = {
@@ -44,6 +45,19 @@ def test_a_file_reads_the_same_however_it_was_saved(read, form, encoding):
         ("headers: {X-Key: 12e3}\nname:", {"headers": {"X-Key": "12e3"}, "name": None}),
         ("a: &a {b: 1, c: 2}\nd: {<<: *a, c: 3}", {"a": {"b": 1, "c": 2}, "d": {"b": 1, "c": 3}}),
         ("---\na: 1\n---\n", {"a": 1}),
+        ("choices: [(64,32), (128, 16, 'a', 2), (8,)]", {"choices": [[64, 32], [128, 16, "a", 2], [8]]}),
+        ("choices: ((1, 2), (3, (4, 5)))", {"choices": [[1, 2], [3, [4, 5]]]}),
+        ("choices: [None, 5, 'None', np.float64(0.5), 1_000, −1]", {"choices": [None, 5, "None", 0.5, 1000, -1]}),
+        (
+            "choices: [None, Low, (a), f(1,2), it's, a(, b]",
+            {"choices": ["None", "Low", "(a)", "f(1,2)", "it's", "a(", "b"]},
+        ),
+        ("choices: [“a, b”,\xa0‘1’,]\n“name”: “7”", {"choices": ["a, b", "1"], "name": "7"}),
+        ("choices: [1,2, 3]\nb: [1,2, 3,4]", {"choices": [1, 2, 3], "b": [1, 2, 3, 4]}),
+        ("choices:\n- (64, 32)", {"choices": ["(64, 32)"]}),
+        ("bounds: [(0,1), (–2, 3)]\nb: (0, 1)", {"bounds": [[0, 1], [-2, 3]], "b": [0, 1]}),
+        ("constraints: [max(a, b) <= 1, (a + b) * 2 <= 3]", {"constraints": ["max(a, b) <= 1", "(a + b) * 2 <= 3"]}),
+        ("stop:\n\xa0\xa0target:\xa01\nname: 'a\xa0b'", {"stop": {"target": 1}, "name": "a\xa0b"}),
     ],
 )
 def test_yaml_means_what_it_seems_to(read, text, expected):
@@ -53,6 +67,35 @@ def test_yaml_means_what_it_seems_to(read, text, expected):
 @pytest.mark.parametrize("form", TEXTS)
 def test_a_markdown_fence_is_ignored(read, form):
     assert read("job", f"```{form}\n{TEXTS[form]}\n```\n") == REQUEST
+
+
+@pytest.mark.parametrize("name", ["job.json", "job.jsonc", "job"])
+def test_json_as_editors_save_it_reads_as_the_clean_file(read, name):
+    text = '// mine\n{\xa0"url": "http://a/*#,]\xa0", /* "b": 1,\n */ “c”: [1, # one\n],\u200b\n}'
+    assert read(name, text) == {"url": "http://a/*#,]\xa0", "c": [1]}
+
+
+@pytest.mark.parametrize(
+    ("typed", "choices"),
+    [
+        ("(64,32),(128,16)", [[64, 32], [128, 16]]),
+        ("[(64, 32), None]", [[64, 32], None]),
+        ("['relu', “tanh”, '1']", ["relu", "tanh", "1"]),
+        ("{a, #b},", ["{a, #b}"]),
+        ("{a, #b}", ["a", "#b"]),
+        ("null,[64,32]", [None, [64, 32]]),
+    ],
+)
+def test_choices_in_a_flag(typed, choices):
+    RequestFlags(variable=[f"a={typed}"]).apply(request := {})
+    assert request["variables"][0]["choices"] == choices
+
+
+def test_a_pair_in_a_flag_may_be_a_range_and_in_a_condition_may_be_one_choice():
+    with pytest.raises(CommandError, match="a=0:1 for a range, or a=0,1 for two"):
+        RequestFlags(variable=["a=(0, 1)"]).apply({})
+    RequestFlags(variable=["a=(1,2),1,2", "b=1,2,3", "c=0:1"], when=["c:a=(1,2)", "c:b=(1,2)"]).apply(request := {})
+    assert request["variables"][2]["when"] == {"a": [[1, 2]], "b": [1, 2]}
 
 
 def test_a_toml_date_is_text(read):
@@ -78,11 +121,15 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}*a{n}
         ("a.yaml", "[" * 500, "nested too deeply"),
         ("a.toml", "a = " + "[" * 5000, "nested too deeply"),
         ("a.yaml", "seed: 1\nname: Größe".encode("cp1252"), "line 2 of .* save it as UTF-8"),
-        ("a.json", '{"seed": 1,\n}', "not valid JSON.*line"),
-        ("a.json", '{"url": "http://a", "b": [1,]}', "remove the comma"),
-        ("a.json", '// mine\n{"seed": 1}', "no comments"),
+        ("a.json", '/* a\nb */ {"seed": 1 2}', "not valid JSON.*line 2, column 17"),
+        ("a.json", '{"seed": [,]}', "not valid JSON"),
+        ("a.yaml", "choices: [1 2 3]", "line 1.*several choices"),
+        ("a.yaml", "choices: [a; b]", "several choices"),
+        ("a.yaml", "choices: [0,5, 1, 2]", "'0,5' may be one number or several"),
+        ("a.yaml", "choices: [500, 1,000]", "'1,000' may be one number"),
+        ("a.yaml", "choices: [1, 2, ..., 9]", "list every choice"),
+        ("a.yaml", 'choices: [("a", "b"), ("c", "d")]', "square brackets"),
         ("a.toml", "name = “a”", "curly quotes"),
-        ("a.yaml", "name:\xa0a\nseed: 1", "no-break space"),
         ("a", "# nothing\n", "is empty"),
         ("a", "[1, 2]", "holds a list of 2"),
     ],

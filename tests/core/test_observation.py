@@ -5,6 +5,7 @@ import math
 from decimal import Decimal
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -105,3 +106,37 @@ def test_any_outputs_become_json_that_a_second_fitting_leaves_alone(outputs):
     fitted = fitted_outputs(outputs)
     assert size(fitted) <= MOST_OUTPUT_BYTES
     assert fitted_outputs(json.loads(json.dumps(fitted))) == fitted
+
+
+@pytest.mark.parametrize(
+    "returned", [pd.Series([2.5], ["loss"]), pd.DataFrame({"loss": [2.5]}), pd.array([2.5]), np.ma.array([2.5])]
+)
+def test_a_container_of_one_number_is_that_number(returned):
+    assert read_observation(returned, 0) == Observation((2.5,))
+
+
+@pytest.mark.parametrize("count", [0, 2])
+@pytest.mark.parametrize("returned", [pd.NA, pd.Series([None], dtype="Float64"), np.ma.masked, np.float32("nan")])
+def test_a_missing_value_is_a_failure_with_or_without_constraints(returned, count):
+    assert read_observation(returned, count).status == "failed"
+
+
+def test_rows_and_frames_are_read_by_their_labels():
+    row = pd.Series({"mass": pd.NA, "value": 2, "error": math.nan})
+    assert read_observation(row, 0) == Observation((2.0,), outputs={"mass": None})
+    frame = pd.DataFrame({"constraints": [-1, 1], "value": pd.array([3, None])})
+    assert read_observations(frame, 2, 1) == [Observation((3.0,), (-1.0,)), Observation((None,), (1.0,), "failed")]
+    assert [each.value for each in read_observations(np.ma.array([1, 2], mask=[0, 1]), 2, 0)] == [1, None]
+
+
+@pytest.mark.parametrize("returned", [np.timedelta64(5, "ns"), pd.Timedelta(seconds=1), np.complex64(1)])
+def test_a_time_or_a_complex_number_is_refused(returned):
+    with pytest.raises(ObjectiveError, match="expected a real number"):
+        read_observation(returned, 0)
+
+
+@pytest.mark.parametrize("from_json", [False, True])
+@pytest.mark.parametrize("truths", [[True], False, np.array([True]), [np.True_], pd.Series([False])])
+def test_a_truth_value_as_a_constraint_is_refused_with_the_signed_form(truths, from_json):
+    with pytest.raises(ObjectiveError, match="for a >= b give b - a"):
+        read_observation({"value": 1, "constraints": truths}, 1, from_json=from_json)

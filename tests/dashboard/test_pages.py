@@ -278,7 +278,7 @@ def test_steps_orders_conditions_and_noise_go_from_the_form_to_a_recommended_poi
     first.get_by_label("Step").fill("0.1")
     first.get_by_label("Only when").fill("x2 = 8, [64, 32]")
     second.get_by_label("Type").select_option("ordinal")
-    second.get_by_label("Choices").fill("null, 8, [64, 32]")
+    second.get_by_label("Choices").fill("[None, 8, (64,32)]")
     tab.field("Noisy").select_option("true")
     tab.field("Max evaluations").fill("40")
     typed = curl_request(page)

@@ -25,7 +25,7 @@ def test_with_one_slot_it_is_the_same_by_every_way_in(api, endpoint):
 
 def test_ask_gives_all_that_is_asked_for_within_the_budget(api):
     job_id = api.submit(**on_bowl(EXTERNAL, 100, opening=True, pace="eager"))
-    first = api.ask(job_id, count=37)
+    first = api.ask(job_id, count=37, wait_seconds=60)  # a worker may still be compiling
     api.tell(job_id, *({"id": trial["id"], "value": bowl(trial["x"])} for trial in first[:10]))
     asked = [first, api.ask(job_id, count=3), api.ask(job_id, count=500), api.ask(job_id)]
     assert list(map(len, asked)) == [37, 3, 60, 0]

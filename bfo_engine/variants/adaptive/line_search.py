@@ -48,7 +48,8 @@ class _Line:
         excess = self.costs - self.costs.min()
         depths = np.sqrt(excess + _AMBITION * np.sort(excess)[len(excess) // 4] + 1e-300)
         easiest = ((places[:-1] - places[1:]) / (depths[:-1] + depths[1:])).argsort(kind="stable")[:count]
-        return (places[easiest] + places[easiest + 1]) / 2
+        middles: Floats = (places[easiest] + places[easiest + 1]) / 2
+        return middles
 
 
 def step(sweepers: Sweepers, habitat: Habitat, search: Search) -> Steps[bool]:

@@ -5,13 +5,42 @@ import { button } from "../parts/blocks.js";
 import { asJson, asNumber, checkField, nodesOf, numberField, readAll, selectField, textField } from "./fields.js";
 
 const TYPES = ["real", "integer", "categorical", "ordinal", "boolean"].map((value) => ({ value }));
-const CHOICE = /\s*(?:"([^"]*)"\s*(?=,|$)|(\[(?:[^[\]]|\[[^\]]*\])*\])\s*(?=,|$)|([^,]+))/g;
+const QUOTED = /^(?:"([^"]*)"|'([^']*)'|[“„]([^“”]*)[”“]|‘([^’]*)’)$/;
+const PART = /(?<=^|[,([])\s*(?:"[^"]*"|'[^']*'|[“„][^“”]*[”“]|‘[^’]*’)\s*(?=[,)\]]|$)|[^]/g;
+const LIST = /^(?:\[(.*)\]|\((.*,.*)\))$/;
 const WORDS = new Set(["true", "false", "null"]);
 
+/** At the commas outside quotes and brackets. */
+function items(text) {
+  const found = [""];
+  let depth = 0;
+  for (const [part] of text.matchAll(PART)) {
+    if (part === "," && !depth) found.push("");
+    else found[found.length - 1] += part;
+    if (part === "(" || part === "[") depth++;
+    if ((part === ")" || part === "]") && depth) depth--;
+  }
+  return (depth ? text.split(",") : found).map((item) => item.trim()).filter(Boolean);
+}
+
+function asChoice(text) {
+  const [quoted, list] = [QUOTED, LIST].map((form) => form.exec(text)?.findLast((part) => part !== undefined));
+  if (quoted !== undefined) return quoted;
+  if (list !== undefined) return asChoices(list);
+  return WORDS.has(text.toLowerCase()) ? asJson(text.toLowerCase()) : asNumber(text);
+}
+
+/** Python's `None` is null, unless it stands among other bare words. */
 function asChoices(text) {
-  const found = [...text.matchAll(CHOICE)].filter(([, , , bare]) => bare?.trim() !== "");
-  const plain = (word) => (WORDS.has(word) ? asJson(word) : asNumber(word));
-  return found.map(([, quoted, list, bare]) => quoted ?? (list ? asJson(list) : plain(bare.trim())));
+  const typed = items(text);
+  const hasWords = typed.some((item) => item !== "None" && asChoice(item) === item);
+  return typed.map((item) => (item === "None" && !hasWords ? null : asChoice(item)));
+}
+
+/** Brackets around them all, as when a list is pasted, make no single choice. */
+function asAllChoices(text) {
+  const choices = asChoices(text);
+  return choices.length === 1 && Array.isArray(choices[0]) ? choices[0] : choices;
 }
 
 /** A part without `=` names a variable and lists no value, which the service then refuses with its reason. */
@@ -30,7 +59,7 @@ function variableRow(name, remove) {
     high: numberField({ label: "High", value: 10 }),
     step: numberField({ label: "Step", placeholder: "any" }),
     log: checkField({ label: "Log scale" }),
-    choices: textField({ label: "Choices", whole: true, hint, parse: asChoices }),
+    choices: textField({ label: "Choices", whole: true, hint, parse: asAllChoices }),
     when: textField({ label: "Only when", whole: true, placeholder: "kernel = poly, rbf; cooled = true", parse: asConditions }),
   };
   function showType() {

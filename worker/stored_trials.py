@@ -111,7 +111,7 @@ class StoredTrials:
 
     def _read_reports(self, trials: list[Trial]) -> None:
         lease = self._lease
-        if trials := [trial for trial in trials if trial.status == "succeeded" and not trial.reports]:
+        if trials := [trial for trial in trials if trial.status in ("succeeded", "stopped") and not trial.reports]:
             texts = lease.patiently(
                 lambda: lease.worker.work.reports(lease.claim.ref, [each.number for each in trials])
             )

@@ -5,10 +5,10 @@ import argparse
 from rich.console import Console
 
 from benchmarks.runs import OUT, add_processes_option, processes
-from benchmarks.small_budget import effort, report
+from benchmarks.small_budget import effort, report, sampler
 from benchmarks.small_budget.suite import BATCHES, PROBLEMS, collect
 
-_PARTS = ("suite", "cpu", "budgets")
+_PARTS = ("suite", "sampler", "cpu", "budgets")
 
 
 def main() -> None:
@@ -27,6 +27,8 @@ def main() -> None:
             console.print(report.details(by_batch[1]), report.scores(by_batch))
             report.draw(by_batch[1], OUT / "small-budget.png")
             console.print(f"The plot is {OUT / 'small-budget.png'}", markup=False)
+        if "sampler" in parts:
+            console.print(sampler.against_tpe(pool))
         if "cpu" in parts:
             console.print(pool.submit(effort.cpu_a_point).result())
         if "budgets" in parts:

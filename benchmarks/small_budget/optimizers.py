@@ -74,7 +74,8 @@ class OptunaStudy:
 
         optuna.logging.set_verbosity(optuna.logging.ERROR)
         self._variables, self._failed = variables, optuna.trial.TrialState.FAIL
-        self.study = optuna.create_study(sampler=getattr(optuna.samplers, sampler)(seed=seed), pruner=pruner)
+        kind = bfo_engine.optuna.Sampler if sampler == OURS else getattr(optuna.samplers, sampler)
+        self.study = optuna.create_study(sampler=kind(seed=seed), pruner=pruner)
 
     def ask(self, count: int) -> list[Any]:
         """Each has its point as `x`."""
@@ -148,6 +149,21 @@ OPTIMIZERS: dict[str, Callable[[Record, int, int], None]] = {
 
 def takes(optimizer: str, problem: Problem) -> bool:
     return optimizer != "COBYQA" or not any("choices" in variable for variable in problem.variables)
+
+
+def in_optunas_loop(sampler: str, problem: Problem, seed: int) -> float:
+    """The least value, by `study.optimize` with a space that is defined by running."""
+    record = Record(problem)
+
+    def objective(trial: Any) -> float:
+        value, constraints = _parts(outcome := record(_suggest(trial, problem.variables)))
+        for index, constraint in enumerate(constraints):
+            trial.set_constraint(str(index), constraint)
+        return math.nan if outcome is None else value
+
+    with warnings.catch_warnings(action="ignore"):
+        OptunaStudy(problem.variables, sampler, seed).study.optimize(objective, problem.budget)
+    return min(record.values)
 
 
 def values_of(optimizer: str, problem: Problem, batch: int, seed: int) -> list[float]:

@@ -156,7 +156,7 @@ class _Parser:
         self._depth -= 1
 
     def _comparison(self, first: Node) -> Descent[Node]:
-        relations = []
+        relations: list[Node] = []
         while self._precedence() == _COMPARISON:
             token = self._operator()
             if relations and token.in_spreadsheet:

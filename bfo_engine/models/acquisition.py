@@ -1,5 +1,6 @@
 """Finding the point that the models expect most of."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ _CANDIDATES, _REPAIRED = 300, 20
 _POLISH_STEPS = 25
 _MOST_POLISHED = 60  # variables: a step of SLSQP takes the cube of their count
 _DIFFERENCE = 1e-4
+_LEAPS, _SHORTEST_LEAP = 8, 0.2
 
 
 def _candidates(view: View, ground: Ground, rng: np.random.Generator, reach: float) -> Floats:
@@ -32,16 +34,31 @@ def _candidates(view: View, ground: Ground, rng: np.random.Generator, reach: flo
     return np.where(anywhere, rng.random(shape), near)
 
 
+def _best_first(beliefs: Beliefs, ground: Ground, daring: float, points: Floats) -> Floats:
+    gain, _, chance = beliefs.prospects(ground.positions(points), daring)
+    return points[np.nan_to_num(-gain - chance, nan=np.inf).argsort(kind="stable")]
+
+
+def best_leap(view: View, ground: Ground, rng: np.random.Generator, count: int) -> Floats:
+    """The best point with one variable moved far: a batch of one, or of none. The variables take turns by `count`.
+
+    On rough ground, such as a trained model's loss, a model trusts only short steps, and misses a long slope.
+    """
+    space, leader = ground.space, view.leaders[:1]
+    axes = np.flatnonzero(space.conditions.active(ground.points(leader))[0, space.free])
+    axis, positions = axes[count % len(axes)], leader.repeat(_LEAPS, axis=0)
+    positions[:, axis] = rng.random(_LEAPS)
+    points = ground.repair(ground.points(positions[np.abs(positions - leader)[:, axis] >= _SHORTEST_LEAP]))
+    return ground.first_fresh(_best_first(view.beliefs, ground, 1.0, points)) if len(points) else points
+
+
 def best_point(view: View, ground: Ground, rng: np.random.Generator, daring: float, reach: float = np.inf) -> Floats:
     """A batch of one, or of none if no new point is found.
 
     `daring` scales the model's doubt, and `reach` is a radius in its frame.
     """
     space, beliefs = ground.space, view.beliefs
-
-    def best_first(points: Floats) -> Floats:
-        gain, _, chance = beliefs.prospects(ground.positions(points), daring)
-        return points[np.nan_to_num(-gain - chance, nan=np.inf).argsort(kind="stable")]
+    best_first = functools.partial(_best_first, beliefs, ground, daring)
 
     points = best_first(ground.points(_candidates(view, ground, rng, reach)))
     if ground.region:

@@ -12,7 +12,7 @@ import numpy as np
 from bfo_core.batches import OPENING_BATCH
 from bfo_engine.compiled import Floats
 from bfo_engine.models import design, views
-from bfo_engine.models.acquisition import best_point
+from bfo_engine.models.acquisition import best_leap, best_point
 from bfo_engine.models.evidence import Evidence
 from bfo_engine.models.ground import Ground
 from bfo_engine.models.numerics import NUMERICAL_FAILURES
@@ -23,6 +23,7 @@ _LOCAL_DARING = 0.6  # what a local model's doubt counts for
 _MOST_TURNED = 30  # real variables
 _LARGEST_DESIGN = 10
 _MOST_REPEATS = 2
+_LEAP_TURN = 3
 _IDLE_BEFORE_A_REPEAT = 6
 _SUSPECT_NOISE = 0.3  # of the distance from the least value to the lower quartile
 _NEGLIGIBLE = 1e-4  # that distance, as a share of the one to the upper quartile
@@ -42,6 +43,7 @@ class Opening:
     may_repeat: bool  # whether there is noise is still to be found out
     spares_infeasible: bool
     eager: bool  # the points that are out are the opening's own
+    leaps: bool  # a bad point is stopped early, so it costs little to try one far away
     _views: dict[int, View] = field(default_factory=dict)
 
     def choose(self, population: int | None, out: Floats) -> Floats:
@@ -68,13 +70,17 @@ class Opening:
 
     def _next_point(self, pending: Floats) -> tuple[Turn, Floats]:
         ground, turns = self.ground, self.turns
-        model = turns.next_model([True, True, 1 < int((~ground.space.discrete).sum()) <= _MOST_TURNED])
+        leap, turn = divmod(len(self.evidence) + len(pending), _LEAP_TURN)
+        leaps, may_turn = self.leaps and not turn, 1 < int((~ground.space.discrete).sum()) <= _MOST_TURNED
+        model = WHOLE if leaps else turns.next_model([True, True, may_turn])
         try:
             view = self._view(model)
             if model != WHOLE and self._suspects_noise(view):
                 turns.repeats, self.may_repeat = turns.repeats + 1, False
                 return Turn(), self.evidence.points[[self.evidence.costs.argmin()]]
             view.expect(ground.positions(pending))
+            if leaps and len(point := best_leap(view, ground, self.rng, leap)):
+                return Turn(), point
             if len(point := best_point(view, ground, self.rng, *self._boldness(model))):
                 return Turn(
                     model, float(np.linalg.norm(view.beliefs.frame.coordinates(ground.positions(point))))

@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, WithJsonSchema, model_validator
 
 from bfo_core import names
 from bfo_core.plain import plain
@@ -56,7 +56,17 @@ def _bounds(value: object) -> object:
     return (_PAIRS if nested else _ONE_PAIR).validate_python(value)
 
 
-Bounds = Annotated[tuple[float, float] | list[tuple[float, float]], BeforeValidator(_bounds)]
+_PAIR_SCHEMA = {
+    "type": "array",
+    "items": {"type": "number"},
+    "minItems": 2,
+    "maxItems": 2,
+}  # as a tuple, it needs casts
+Bounds = Annotated[
+    tuple[float, float] | list[tuple[float, float]],
+    BeforeValidator(_bounds),
+    WithJsonSchema({"anyOf": [_PAIR_SCHEMA, {"type": "array", "items": _PAIR_SCHEMA}]}),
+]
 
 
 def choice_key(choice: object) -> tuple[bool, object]:

@@ -1,12 +1,13 @@
 """Which trials are so unlikely to win that they should stop.
 
-A trial stops only if it is behind where each of the best trials was at that step, and its own recent pace, kept up to
-the last step, would still leave it short. Progress mostly slows, so that pace is an optimistic bound (as in Mohr and
-van Rijn's learning curve cross-validation, 2021), and a slow starter that is on its way is spared.
+A trial stops only if it is behind where each of the best trials was at that step, and if a hopeful forecast from its
+own recent pace would still leave it short (as in Mohr and van Rijn's learning curve cross-validation, 2021). The pace
+is taken to slow only as far as it has been seen to, so a slow starter that is on its way is spared.
 """
 
 import bisect
 import itertools
+import math
 import statistics
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -18,6 +19,7 @@ _LEADERS, _FEWEST_FINISHED = 3, 4
 _SPARED = 10  # every so-manyth trial runs to its end, so that one which starts flat and wins late can become a leader
 _FIRST_SHARE = 0.1  # of the steps, before which none is stopped unless `min_step` is given
 _RECENT_SHARE = 1 / 3  # of a trial's steps, over which its pace is measured
+_MOST_SLOWING = 1.5  # the power of the step with which a pace is taken to fall
 _MOST_STEPS, _MOST_COSTS = 100, 50
 
 
@@ -34,6 +36,25 @@ class _Curve:
         """Of two reports for one step, the later counts. One with no finite value is passed over."""
         known = sorted((step, sign * value) for step, value in dict(reports).items() if value is not None)
         return cls([step for step, _ in known], list(itertools.accumulate((cost for _, cost in known), min)))
+
+    def _earlier(self, row: int) -> int:
+        step = self.steps[row]
+        return min(bisect.bisect(self.steps, step - _RECENT_SHARE * (step - self.steps[0])), row) - 1
+
+    def _pace(self, first: int, last: int) -> float:
+        return (self.costs[first] - self.costs[last]) / (self.steps[last] - self.steps[first])
+
+    def forecast(self, last_step: float) -> float:
+        """The cost by then, at best. Paces fall with a power of the time since the start, and mostly ever faster."""
+        steps, now = self.steps, len(self.steps) - 1
+        pace, left = self._pace(since := self._earlier(now), now), last_step - steps[now]
+        if since and 0 < pace < (before := self._pace(first := self._earlier(since), since)) and left > 0:
+            start = 2 * steps[0] - steps[1]
+            older, newer = (steps[first] + steps[since]) / 2 - start, (steps[since] + steps[now]) / 2 - start
+            power = min(math.log(before / pace) / math.log(newer / older), _MOST_SLOWING)
+            ratios = [(steps[now] + left * (part + 0.5) / 20 - start) / newer for part in range(20)]
+            pace *= statistics.fmean(ratio**-power for ratio in ratios)
+        return self.costs[now] - pace * max(left, 0)
 
 
 class Bar(NamedTuple):
@@ -55,10 +76,7 @@ class Bar(NamedTuple):
             return False
         if cost <= self.costs[bisect.bisect(self.steps, step) - 1]:
             return False
-        since = bisect.bisect(curve.steps, step - _RECENT_SHARE * (step - curve.steps[0])) - 1
-        since = min(since, len(curve.steps) - 2)
-        pace = (curve.costs[since] - cost) / (step - curve.steps[since])
-        return cost - pace * (self.steps[-1] - step) > self.goal
+        return curve.forecast(self.steps[-1]) > self.goal
 
 
 @dataclass
@@ -95,10 +113,17 @@ class Finishers:
             self.leaders = sorted([*self.leaders, curve], key=lambda each: each.final)[:_LEADERS]
             self.reporting += 1
 
-    def guess(self, partial_cost: float | None) -> float | None:
-        """What the optimizer is told of a stopped trial: no better than it had got, nor than most that finished."""
+    def guess(self, partial_cost: float | None, reports: Iterable[Report], sign: float) -> float | None:
+        """What the optimizer is told of a stopped trial: halfway from where it had got to its forecast.
+
+        With no forecast that is behind the best, it is no better than it had got, nor than most that finished.
+        """
         if not self.costs:
             return None
+        if self.leaders and len((curve := _Curve.of(reports, sign)).steps) > 1:
+            best = self.leaders[0]
+            if (forecast := curve.forecast(best.steps[-1])) > best.costs[-1]:
+                return best.final + (curve.costs[-1] + forecast) / 2 - best.costs[-1]
         return max(self.costs) if partial_cost is None else max(partial_cost, statistics.median_high(self.costs))
 
     def bar(self, sign: float, min_step: float | None) -> Bar | None:

@@ -178,7 +178,7 @@ class Modelling:
         if not state.noisy:
             ground.take(np.concatenate([plan.known.points, state.evidence.points, out]))
         may_repeat = state.noisy is None and not plan.countable
-        facts = bool(state.noisy), may_repeat, plan.spares_infeasible, plan.eager
+        facts = bool(state.noisy), may_repeat, plan.spares_infeasible, plan.eager, bool(plan.early_stopping)
         opening = Opening(turns, state.evidence, ground, rng, *facts)
         with careful_numerics():
             return opening.choose(self._population, out)

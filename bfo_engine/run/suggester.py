@@ -113,7 +113,7 @@ class Suggester:
             self._finishers.note(rank[1], trial.reports, sign)
         elif trial.status == "stopped" and trial.origin != "known":
             partial = trial.observation.value
-            cost = self._finishers.guess(None if partial is None else sign * partial)
+            cost = self._finishers.guess(None if partial is None else sign * partial, trial.reports, sign)
             trial.guess = None if cost is None else sign * cost
 
     def _refresh_bar(self) -> None:

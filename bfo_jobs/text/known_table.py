@@ -106,7 +106,7 @@ class RowReader:
     def places(self) -> list[int | None]:
         """Of the columns `number`, `status` and `value`, each variable, each constraint, and `error`."""
         variables = map(self._variables.get, self._table.names)
-        constraints = self._constraints or [None] * self._table.constraint_count
+        constraints = self._constraints or itertools.repeat(None, self._table.constraint_count)
         return [self._other("number"), self._status, self._value, *variables, *constraints, self._error]
 
     def _other(self, *spellings: str) -> int | None:

@@ -1,5 +1,6 @@
 """The OpenAPI document. Routes read their own bodies and headers, so those are described here."""
 
+import json
 from typing import Any
 
 from fastapi import FastAPI
@@ -63,11 +64,24 @@ one is an error. Every error is `application/problem+json`.
 """
 
 
+def _with_optional_fields(schema: dict[str, Any]) -> dict[str, Any]:
+    """Generators of clients take a field with a `default` as one that is always there, so it goes by another name."""
+    for field in schema.get("properties", {}).values():
+        if (default := field.pop("default", None)) is not None:
+            field["x-default"] = default
+            if not isinstance(default, list | dict):
+                field["description"] = f"{field.get('description', '')} Default: {json.dumps(default)}.".lstrip()
+    return schema
+
+
 def describe(app: FastAPI, settings: Settings) -> dict[str, Any]:
     document = get_openapi(title=app.title, version=app.version, description=_introduction(settings), routes=app.routes)
     _, definitions = models_json_schema([(model, "validation") for model in _MODELS], ref_template=_REFERENCE)
     schemas = document["components"]["schemas"]
-    schemas |= definitions["$defs"]
+    schemas |= {name: _with_optional_fields(schema) for name, schema in definitions["$defs"].items()}
+    for operation in (operation for operations in document["paths"].values() for operation in operations.values()):
+        for content in operation["responses"].get("200", {}).get("content", {}).values():
+            content.setdefault("schema", {"type": "string"})  # an export
     kinds = dict.fromkeys(variant.parameters.__name__ for variant in VARIANTS.values())
     schemas["JobRequest"]["properties"]["parameters"]["anyOf"] = [
         {"$ref": _REFERENCE.format(model=name)} for name in kinds

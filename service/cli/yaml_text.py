@@ -92,7 +92,8 @@ class _Reader:
         """Between square brackets, YAML parts items at every comma, also inside `(64, 32)` and `max(a, b)`."""
         if not start.flow_style:
             return [self._value(item, depth, field) for item in self._until(yaml.SequenceEndEvent)]
-        parts, values, end = [], [], None
+        parts, values = [], []
+        end: Any = None
         for item in self._until(yaml.SequenceEndEvent):
             tight = end and (end.line, end.column + 1) == (item.start_mark.line, item.start_mark.column)
             parts.append("" if end is None else "," if tight else ", ")

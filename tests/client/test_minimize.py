@@ -124,6 +124,51 @@ def test_a_cancelled_task_cancels_its_job_and_keeps_the_value_under_way(client):
     assert (job.status, job.best.value) == ("cancelled", 1.5)
 
 
+SAME = {
+    "variables": [*NAMED, {"Name": "layers", "type": "Ordinal", "choices": [(8,), (8, 4)], "when": {"steel": "a"}}],
+    "known_results": [{"x": {"steel": "bb", "rate": 1}, "value": 9}, {"x": {"steel": "bb", "rate": 7}, "value": 9}],
+    "x0": {"rate": np.float32(0.5), "steel": "a", "layers": (8,)},
+    "constraints": ("rate <= 2",),
+    "variant": "BFO",
+    "parameters": {"Population": 4.0},
+    "direction": "maximize",
+    "seed": 1,
+}
+
+
+@pytest.mark.filterwarnings("ignore:.*outside the space")
+def test_resume_takes_the_same_problem_again_and_names_what_differs(client):
+    def fun(x):
+        return x["rate"] + {(8,): 1, (8, 4): 2, None: 0}[x.get("layers")]
+
+    first = client.minimize(fun, **SAME, max_evaluations=4)
+    assert client.minimize(fun, **SAME, max_evaluations=6, resume=first.job_id).nfev == 6
+    others = {
+        "variables": [NAMED[0] | {"log": False}, *SAME["variables"][1:]],
+        "known_results": [{"x": {"steel": "bb", "rate": 0.25}, "value": 9}] * 2,
+        "x0": {"rate": 0.25, "steel": "bb"},
+        "constraints": [],
+        "constraint_count": 1,
+        "variant": "pbfo",
+        "parameters": {"population": 5},
+        "direction": "minimize",
+        "pace": "eager",
+        "seed": 2,
+        "name": "other",
+    }
+    for name, other in others.items():
+        with pytest.raises(InvalidRequest, match=f"another `{name}`"):
+            client.minimize(fun, **SAME | {name: other}, resume=first.job_id)
+
+
+def test_a_refused_resume_leaves_the_job_running(client):
+    job = client.submit(objective={"type": "external"}, bounds=[-1, 1], dimension=2, stop={"max_evaluations": 2})
+    with pytest.raises(InvalidRequest, match="another `bounds`"):
+        client.minimize(bowl, [(-1, 2)] * 2, resume=job)
+    assert not client.get(job).finished
+    assert client.minimize(bowl, np.array([(-1, 1)] * 2), resume=job).nfev == 2
+
+
 def test_resume_takes_over_from_a_killed_process(client):
     job = client.submit(objective={"type": "external"}, bounds=RUN["bounds"], seed=5, stop={"max_evaluations": 60})
     assert client.ask(job, 3, lease_seconds=1e6).trials

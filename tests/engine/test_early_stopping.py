@@ -36,6 +36,25 @@ def test_a_trial_that_has_levelled_off_behind_is_stopped_early(sign):
     assert stop_step(lambda step: 0.6 + math.exp(-step), sign=sign) in range(4, 9)
 
 
+def test_a_trial_that_is_slowing_short_of_the_best_is_stopped_before_half_way():
+    assert stop_step(lambda step: 0.4 + 2 / step) < 15
+
+
+def test_a_stopped_trial_is_learnt_as_between_its_value_and_its_forecast():
+    finishers = Finishers()
+    finishers.note(1, [(0, 9), (10, 1)], 1)
+    assert finishers.guess(7, [(0, 8), (5, 7)], 1) == 6.5
+
+
+def test_some_points_are_the_best_with_one_variable_moved_far():
+    trials, leaps = minimize(bowl, **RUN, pace="eager").trials, 0
+    for trial in trials[10:]:
+        best = min(trials[: trial["number"]], key=lambda each: each["value"])
+        kept, moved = sorted(abs(new - old) for new, old in zip(trial["x"], best["x"], strict=True))
+        leaps += kept < 1e-12 and moved >= 0.4
+    assert leaps >= 8
+
+
 @pytest.mark.parametrize(
     "curve",
     [

@@ -1,4 +1,5 @@
 import json
+import re
 import runpy
 import shutil
 import subprocess
@@ -17,6 +18,19 @@ def printed_by(*command):
 def test_the_callback_in_node_finds_a_zero_of_its_function(service):
     x, y = printed_by("node", ROOT / "examples/callback.js", service.url)["x"]
     assert (x * x + y, x + y * y) == pytest.approx((11, 7), abs=1e-4)
+
+
+@pytest.mark.skipif(not shutil.which("npm"), reason="needs npm")
+def test_a_generated_client_in_typescript_compiles_with_no_casts_and_runs(service, tmp_path):
+    folder = shutil.copytree(ROOT / "examples/typescript", tmp_path / "example", ignore=lambda *_: ["node_modules"])
+    assert not re.search(
+        r"\bas\b|\bany\b|!\.|@ts-", re.sub(r"(//|/\*).*", "", (folder / "ask_and_tell.ts").read_text())
+    )
+    subprocess.run(["npm", "ci", "--no-audit", "--no-fund"], cwd=folder, check=True)
+    variables = environment(url=service.url) | {"no_proxy": "*"}
+    done = subprocess.run(["npm", "start"], cwd=folder, env=variables, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert json.loads(done.stdout.splitlines()[-1])["x"] == pytest.approx([1, -2], abs=0.1)
 
 
 @pytest.mark.skipif(not shutil.which("jq"), reason="needs jq")

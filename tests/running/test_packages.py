@@ -10,6 +10,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
 from pathlib import Path
 
@@ -59,6 +60,46 @@ def test_the_wheel_holds_the_scripts_and_pages_and_no_tests(wheel):
         for path in (ROOT / package).rglob("*")
         if path.is_file() and "__pycache__" not in path.parts
     }
+
+
+ALONE = """
+import importlib.util, sys
+from bfo_client import Client, serve_callback
+
+client, run = Client(sys.argv[1]), {"bounds": [(0, 1)] * 2, "seed": 1}
+result = client.minimize(sum, max_evaluations=6, progress=True, **run)
+with serve_callback(sum, secret="whsec_bXkgb3duIHNlY3JldA==") as server:
+    job = client.wait(client.submit(objective=server.objective(), stop={"max_evaluations": 6}, **run))
+assert (job.best.x, importlib.util.find_spec("numpy")) == (result.to_dict()["x"], None)
+"""
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_the_client_alone_is_light_and_works(service, tmp_path, source):
+    if source == "wheel":  # by way of a source archive
+        run(TOOLS / "uv", "build", "--python", sys.executable, "--out-dir", tmp_path, ROOT / "client")
+    elif not (ROOT / ".git").exists():
+        pytest.skip("needs a git checkout")
+    package = next(tmp_path.glob("*.whl"), f"git+{ROOT.as_uri()}#subdirectory=client")
+    run(TOOLS / "uv", "venv", "--python", sys.executable, tmp_path / "venv")
+    run(
+        TOOLS / "uv",
+        "pip",
+        "install",
+        "--compile-bytecode",
+        "--python",
+        python := tmp_path / "venv/bin/python",
+        package,
+    )
+    assert sum(path.stat().st_size for path in (tmp_path / "venv/lib").rglob("*")) < 15_000_000
+    run(python, "-c", ALONE, service.url, cwd=tmp_path)
+
+
+def test_the_client_alone_has_the_projects_version_and_its_needs():
+    whole, client = (
+        tomllib.loads((ROOT / name).read_text())["project"] for name in ("pyproject.toml", "client/pyproject.toml")
+    )
+    assert (client["version"], set(client["dependencies"]) - set(whole["dependencies"])) == (whole["version"], set())
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="hadolint is installed on Linux only")

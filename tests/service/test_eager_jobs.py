@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from bfo_client import Client
+from bfo_client import Client, serve_callback
 from bfo_engine import minimize
 from tests.engine.test_early_stopping import RUN, train
 from tests.harness import bowl, bowl_reply, wait_for
@@ -95,6 +95,9 @@ def test_the_same_trials_are_stopped_by_every_way_in(service, api, endpoint, pac
     called = api.run(**arguments, stop=stop, objective=endpoint.objective(mode="single", concurrency=slots))
     with Client(service.url) as client:
         told = client.minimize(train, **arguments, **stop, workers=slots)
+        with serve_callback(train, client=client) as server:
+            served = api.run(**arguments, stop=stop, objective=server.objective(concurrency=slots))
+    assert essence(api.trials(served["id"])) == essence(local.trials)
     assert essence(api.trials(called["id"])) == essence(told.trials) == essence(local.trials)
     assert called["trial_counts"]["stopped"] > 0
 

@@ -23,7 +23,7 @@ function switchWithSettings(shared, standard, settings) {
 
 function schemaField(name, property, pointer, definitions, value) {
   const shared = { label: words(name), hint: property.description, pointer };
-  const standard = property.default ?? undefined;
+  const standard = property.default ?? property["x-default"];
   const forms = formsOf(property, definitions);
   const allAre = (...types) => forms.every((form) => types.includes(form.type));
   const model = forms.find((form) => form.properties);

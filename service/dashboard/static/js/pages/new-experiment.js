@@ -16,7 +16,7 @@ const MOST_NAMED = 12;
 function runsCard(schemas, defaults, stopNote) {
   const { runs: runsSchema, name, seed } = schemas.ExperimentRequest.properties;
   const hint = `${runsSchema.description} Fewer are quicker, but it takes 6 to show a difference.`;
-  const runs = numberField({ label: "Runs", pointer: "/runs", placeholder: defaults.runs ?? runsSchema.default, hint });
+  const runs = numberField({ label: "Runs", pointer: "/runs", placeholder: defaults.runs ?? runsSchema["x-default"], hint });
   const fields = { runs, ...schemaFields({ properties: { name, seed } }, "") };
   const stop = group(schemaFields(schemas.Stop, "/stop"), "pairs");
   const node = card(

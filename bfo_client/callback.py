@@ -14,7 +14,7 @@ from bfo_client.errors import ObjectiveError
 from bfo_client.reporting import Reporter
 from bfo_client.session import Session
 from bfo_core.function import Function, OnError, RunningTrial
-from bfo_core.observation import Observation
+from bfo_core.observation import Observation, Shape
 from bfo_core.outputs import fitted_error
 
 _Message = MutableMapping[str, Any]
@@ -85,10 +85,12 @@ class CallbackApp:
             _verify(self._secret, headers, body)
         elif "origin" in headers:
             raise _Refusal(403, "a web page may not call this function")
-        trials, single, job_id = _trials(body)
+        trials, call = _trials(body)
+        single, job_id, goals = "x" in call, str(call.get("job_id", "")), call.get("goals")
+        shape = Shape(self._constraint_count, tuple(map(str, goals)) if isinstance(goals, list) else ())
         for trial in trials:
             trial.reporter = Reporter(self._client.detached(), job_id, trial.id) if self._client else _report_to_nobody
-        function = Function(self._fun, self._vectorized, self._constraint_count, "stop", loop)
+        function = Function(self._fun, self._vectorized, shape, "stop", loop)
         observations: list[Observation] = []
         for group in [trials] if self._vectorized else [[trial] for trial in trials]:
             try:
@@ -145,8 +147,8 @@ def _verify(secret: str, headers: dict[str, str], body: bytes) -> None:
         raise _Refusal(401, "the signature is missing, wrong or old; give the job this endpoint's `secret`") from None
 
 
-def _trials(body: bytes) -> tuple[list[RunningTrial], bool, str]:
-    """The trials of a call, whether it is in `single` mode, and its job."""
+def _trials(body: bytes) -> tuple[list[RunningTrial], dict[str, Any]]:
+    """The trials of a call, and all its fields."""
     try:
         call = json.loads(body)
     except (ValueError, RecursionError):
@@ -158,7 +160,7 @@ def _trials(body: bytes) -> tuple[list[RunningTrial], bool, str]:
             if not (isinstance(ids, list) and len(ids) == len(points)):
                 ids = [None] * len(points)
             trials = [_trial(str(name or ""), x) for name, x in zip(ids, points, strict=True)]
-            return trials, "x" in call, str(call.get("job_id", ""))
+            return trials, call
     raise _Refusal(400, 'expected {"x": point} or {"points": [point, ...]}')
 
 

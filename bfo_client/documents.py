@@ -35,7 +35,7 @@ class Document(dict[str, Any]):
 
 class Best(Document):
     x: Any  # a list with `bounds`, a dict by name with `variables`; left out in lists
-    value: float
+    value: Any  # a float; with `goals`, a list of them
     feasible: bool
     violation: float
 
@@ -108,6 +108,7 @@ class Job(Tracked):
     trial_counts: TrialCounts
     best: Best | None
     recommended: Recommended | None  # under noise
+    hypervolume: float  # only with `goals`
     warnings: list[str]
     resumed_from: str | None
     webhook: Delivery | None
@@ -138,6 +139,7 @@ class HistoryPoint(Document):
     best: float | None
     mean: float | None
     spread: float | None
+    hypervolume: float | None  # only with `goals`
     feasible: bool  # only for a job with constraints
 
 
@@ -155,7 +157,7 @@ class Trial(Document):
     number: int
     x: Any
     status: Literal["waiting", "running", "succeeded", "failed", "stopped"]
-    value: float | None
+    value: Any  # a float or None; with `goals`, a list of them
     constraints: list[float | None]
     feasible: bool | None
     violation: float | None

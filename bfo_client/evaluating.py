@@ -23,7 +23,7 @@ from bfo_client.tracking import Ref
 from bfo_core.arguments import TrialCallback, check_evaluation, wants_to_stop
 from bfo_core.batches import idle_slot_warnings
 from bfo_core.function import Function, OnError, RunningTrial, split_evenly
-from bfo_core.observation import Observation
+from bfo_core.observation import Observation, Shape
 from bfo_core.result import warn
 
 LONGEST_LEASE_SECONDS = 365 * 86_400.0
@@ -82,7 +82,7 @@ def evaluate(
         check_evaluation(workers, on_error, callback)
     state = yield from routes.get(session, job)
     loop = asyncio.get_running_loop() if session._asynchronous and not executor else None
-    function = Function(fun, vectorized, state.request["objective"].get("constraint_count", 0), on_error, loop)
+    function = Function(fun, vectorized, Shape.of(state.request), on_error, loop)
     threads = ThreadPoolExecutor(workers) if not executor and (workers > 1 or loop) else None
     label = worker or socket.gethostname()
     crew = _Crew(session, state.id, function, workers, executor or threads, lease_seconds, on_progress, callback, label)

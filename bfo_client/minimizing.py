@@ -131,4 +131,5 @@ def _leave(session: Session, job: Job, cause: BaseException, tuples: TupleChoice
 def _result(session: Session, job: Job, tuples: TupleChoices) -> Steps[Result]:
     history = yield from routes.history(session, job)
     trials = [trial for trial in (yield from trial_routes.trials(session, job)) if trial.status in FINISHED]
-    return Result.of(job, tuples, job_id=job.id, history=history, list_trials=functools.partial(list, trials))
+    front = (yield from routes.front(session, job)) if "hypervolume" in job else None
+    return Result.of(job, tuples, front, job_id=job.id, history=history, list_trials=functools.partial(list, trials))

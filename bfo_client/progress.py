@@ -18,7 +18,9 @@ def summary(state: Mapping[str, Any]) -> str:
         parts, failed = [f"{count:,} evaluation{'s' * (count != 1)}"], state["failed_evaluations"]
     if failed:
         parts.append(f"{failed:,} failed")
-    if best := state.get("best"):
+    if "hypervolume" in state:
+        parts.append(f"hypervolume {state['hypervolume']:.6g}")
+    elif best := state.get("best"):
         parts.append(f"best {best['value']:.6g}{'' if best['feasible'] else ' (infeasible)'}")
     return ", ".join(parts)
 

@@ -16,6 +16,7 @@ from bfo_client.session import Call, Session, exchange, fetch, once
 from bfo_client.steps import Emitting, Steps
 from bfo_client.tracking import EXPERIMENTS, JOBS, Ref
 from bfo_core.arguments import as_rows
+from bfo_core.result import Front
 
 Fields = Mapping[str, Any]
 
@@ -67,6 +68,12 @@ def colony(session: Session, job: Ref) -> Steps[list[Snapshot]]:
     """Up to 200 snapshots of the bacteria's positions, for a job of up to 3 variables."""
     answer = yield from fetch(session, Call("GET", JOBS.path(job, "/colony")), "snapshots")
     return [Snapshot(snapshot) for snapshot in answer["snapshots"]]
+
+
+def front(session: Session, job: Ref) -> Steps[Front]:
+    """Of a job with `goals`: the points that no other beats, as a list that has a `hypervolume` too."""
+    answer = yield from fetch(session, Call("GET", JOBS.path(job, "/front")), "points")
+    return Front(answer | {"points": list(map(Document, answer["points"]))})
 
 
 def cancel(session: Session, job: Ref) -> Steps[Job]:

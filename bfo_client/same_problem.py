@@ -51,6 +51,8 @@ def differing_argument(request: Mapping[str, Any], objective: Mapping[str, Any],
             return "fun" if name in ("name", "type") else name
     for name, value in request.items():
         ours, its = _normal(value, name), _normal(held.get(name), name)
+        if name == "goals":
+            ours = [{"direction": "minimize"} | (each if isinstance(each, dict) else {"name": each}) for each in ours]
         if name == "bounds":
             ours, its = _pairs(ours, held["dimension"]), _pairs(its, held["dimension"])
         if name not in ("stop", "known_results") and not _within(ours, its):

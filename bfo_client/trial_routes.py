@@ -86,7 +86,7 @@ def _result(given: Fields) -> dict[str, Any]:
     others = {name: each for name, each in given.items() if name not in known}
     if not known.keys() & {"value", "error", "stopped"}:
         return dict(given)
-    return others | read_observation(known, None).as_result()
+    return others | read_observation(known, None, None).as_result()
 
 
 def tell(session: Session, job: Ref, results: Iterable[Fields] | Fields, *, patience: float = 0.0) -> Steps[Told]:

@@ -37,6 +37,7 @@ class SearchArguments:
     variant: str | None = None
     parameters: Mapping[str, Any] | None = None
     direction: str | None = None
+    goals: Sequence[Mapping[str, Any] | str] | None = None
     constraints: Sequence[str] | None = None
     constraint_count: int | None = None
     constraint_tolerance: float | None = None
@@ -90,7 +91,7 @@ class MinimizeArguments(SearchArguments):
     bounds: Any = None
     _: KW_ONLY
     args: Any = ()
-    formula: str | None = None
+    formula: str | Sequence[str] | None = None
     shift: int | None = None
     instance: int | None = None
     vectorized: bool = False

@@ -9,7 +9,7 @@ from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeVar
 
-from bfo_core.observation import Observation, read_number, read_observation, read_observations
+from bfo_core.observation import Observation, Shape, read_number, read_observation, read_observations
 
 OnError = Literal["stop", "skip"]
 Reporter = Callable[[float | None, float | None], bool]
@@ -63,8 +63,8 @@ class Function:
     """It is called off the event loop, and what `fun` awaits runs on `loop`."""
 
     fun: Callable[..., Any]
-    vectorized: bool = False
-    constraint_count: int = 0
+    vectorized: bool
+    shape: Shape
     on_error: OnError = "stop"
     loop: asyncio.AbstractEventLoop | None = None
 
@@ -108,5 +108,5 @@ class Function:
         if isinstance(returned, Observation):  # of a skipped exception, or of a program
             return [returned] * count
         if self.vectorized:
-            return read_observations(returned, count, self.constraint_count)
-        return [read_observation(returned, self.constraint_count)]
+            return read_observations(returned, count, *self.shape)
+        return [read_observation(returned, *self.shape)]

@@ -3,7 +3,7 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 _SEPARATORS = re.compile(r"[\s_-]+")
 _MOST_LISTED = 16
@@ -20,6 +20,10 @@ def quote(value: object) -> str:
         return "a huge integer"
     text = repr(value[: _LONGEST_QUOTE + 1] if isinstance(value, str) else value)
     return text if len(text) <= _LONGEST_QUOTE else text[: _LONGEST_QUOTE - 1] + "…"
+
+
+def listing(texts: Iterable[str]) -> str:
+    return ", ".join(map(quote, texts))
 
 
 def folded(name: str) -> str:

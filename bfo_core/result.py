@@ -22,12 +22,30 @@ RESUME_ADVICE = ". Mend it and resume the job; those trials are then evaluated a
 _Result = TypeVar("_Result", bound="BaseResult")
 
 
+class Front(list[dict[str, Any]]):
+    """The points that no other beats in every goal, each with its `x` and `value`."""
+
+    def __init__(self, document: Mapping[str, Any]) -> None:
+        super().__init__(document["points"])
+        self.hypervolume: float = document["hypervolume"]
+        self.reference_point: list[float] | None = document["reference_point"]
+        self.estimated: bool = document["estimated"]
+
+    @property
+    def points(self) -> list[dict[str, Any]]:
+        return list(self)
+
+    def __getitem__(self, place: Any) -> Any:
+        """By name too, as in the API's answer."""
+        return getattr(self, place) if isinstance(place, str) else super().__getitem__(place)
+
+
 @dataclass(frozen=True)
 class BaseResult:
     """The outcome of a run, under SciPy's names. If no evaluation succeeded, `x` is None and `fun` is NaN."""
 
     x: Any  # an array with `bounds`, a dict by name with `variables`
-    fun: float
+    fun: Any  # a float; with `goals`, a list of them
     nfev: int
     success: bool  # the run came to its end, with a feasible point
     message: str
@@ -39,6 +57,7 @@ class BaseResult:
     _: KW_ONLY
     warnings: list[str] = field(default_factory=list)
     recommended: dict[str, Any] | None = None  # under noise: `x`, and the `value` there with its `standard_error`
+    front: Front | None = field(default=None, repr=False)  # with `goals`
     list_trials: InitVar[Callable[[], list[Any]]] = list
 
     def __post_init__(self, list_trials: Callable[[], list[Any]]) -> None:
@@ -72,10 +91,11 @@ class BaseResult:
         return fields
 
     @classmethod
-    def of(cls, job: Mapping[str, Any], tuples: TupleChoices, **more: Any) -> Self:
+    def of(cls, job: Mapping[str, Any], tuples: TupleChoices, front: Front | None, **more: Any) -> Self:
         """From a job as the API shows it."""
         best, error, reason = job["best"], job["error"], job["stop_reason"]
         recommended = job.get("recommended")  # an older service has none
+        tuples.restore([point["x"] for point in front or ()])
         feasible = bool(best and best["feasible"])
         if error and error["code"] != "no_finite_value":
             message, reason = error["message"].removesuffix(RESUME_ADVICE), error["code"]
@@ -98,6 +118,7 @@ class BaseResult:
             seed=job["seed"],
             warnings=list(job["warnings"]),
             recommended=recommended and recommended | {"x": tuples.restore(as_argument(recommended["x"]))},
+            front=front,
             **more,
         )
 

@@ -67,9 +67,14 @@ class Evaluation:
 
     def _whole_batches(self) -> tuple[Any, float]:
         """Arrays of finite numbers need no object for each trial. Returns anything else that came, and its start."""
-        run, call, count, clock = self._trials.run, self._function.call, self._function.constraint_count, time.time
+        run, call, count, clock = (
+            self._trials.run,
+            self._function.call,
+            self._function.shape.constraint_count,
+            time.time,
+        )
         named, began, reported = bool(run.plan.space.names), clock(), None
-        deadline = began + run.seconds_left
+        deadline, goals = began + run.seconds_left, [len(run.plan.goals)] * bool(run.plan.goals)
         with self._trials.telling_arrays() as tell:
             while run.stop_reason is None and began < deadline:
                 if run.choosing:
@@ -82,7 +87,7 @@ class Evaluation:
                     values, reported = returned if type(returned) is tuple and len(returned) == 2 else (None, None)
                     if not _is_plain(reported, (len(points), count)):
                         return returned, began
-                if not _is_plain(values, (len(points),)):
+                if not _is_plain(values, (len(points), *goals)):
                     return returned, began
                 tell(points, values, reported, [began, began := clock()])
         return _NOTHING, began
@@ -92,7 +97,7 @@ class Evaluation:
         trials, call, clock = self._trials, self._function.call, time.time
         values: list[float] = []
         points, times = trials.run.pending, [clock()]
-        deadline, unconstrained = times[0] + trials.run.seconds_left, not self._function.constraint_count
+        deadline, unconstrained = times[0] + trials.run.seconds_left, not any(self._function.shape)
         try:
             for point in self._arguments(points):
                 returned = call(point)

@@ -5,7 +5,7 @@ from typing import Any
 
 from bfo_core.arguments import MinimizeArguments, SearchArguments, taking
 from bfo_core.function import Function
-from bfo_core.result import BaseResult, attach_result, warn, warn_if_broken
+from bfo_core.result import BaseResult, Front, attach_result, warn, warn_if_broken
 from bfo_engine.evaluating import Evaluation
 from bfo_engine.planning.plan import make_plan
 from bfo_engine.planning.request import (
@@ -38,7 +38,10 @@ def start_run(request: dict[str, Any], objective: dict[str, Any]) -> TrialRun:
 
 
 def result_of(trials: TrialRun, arguments: SearchArguments) -> Result:
-    return Result.of(trials.summary(), arguments.tuples, history=trials.history, list_trials=trials.finished_trials())
+    front = Front(document) if (document := trials.front) else None
+    return Result.of(
+        trials.summary(), arguments.tuples, front, history=trials.history, list_trials=trials.finished_trials()
+    )
 
 
 @taking(MinimizeArguments)
@@ -49,6 +52,7 @@ def minimize(arguments: MinimizeArguments) -> Result:
     infinity marks a failed evaluation. With `constraint_count` it returns `(value, constraints)`, each constraint met
     when it is 0 or less. It may also return `{"value", "constraints", "outputs"}`. With `vectorized` it takes a batch,
     one point a row, and returns as many of each. `args` follow the point, and `x0` is a point to start from.
+    With `goals`, a value is a list in their order, and the result has a `front`.
 
     `workers` evaluations run at once: in threads, or in your `executor`. With `pace="eager"`, none waits for the
     rest of a batch. `callback` is given each trial as it ends, and stops the run by returning True. With
@@ -73,7 +77,7 @@ def _evaluate(trials: TrialRun, arguments: MinimizeArguments) -> None:
     if (fun := arguments.function()) is None:
         trials.advance(trials.plan.evaluator())
         return
-    function = Function(fun, arguments.vectorized, trials.plan.constraint_count, arguments.on_error)
+    function = Function(fun, arguments.vectorized, trials.plan.shape, arguments.on_error)
     evaluation = Evaluation(trials, function, arguments.callback)
     if arguments.workers > 1 or arguments.executor:
         warn(trials.plan.idle_slot_warnings(arguments.workers))

@@ -37,7 +37,7 @@ class Optimizer:
         """`value` is whatever `minimize`'s function may return, or an exception. A trial keeps its first one."""
         if isinstance(value, BaseException):
             value = {"value": None, "error": value}
-        observation = read_observation(value, self._trials.plan.constraint_count)
+        observation = read_observation(value, *self._trials.plan.shape)
         if isinstance(trial, RunningTrial) and trial.should_stop:
             observation = observation._replace(status="stopped")
         with self._lock:

@@ -23,7 +23,17 @@ _EVALUATIONS_A_VARIABLE = 500  # as for SciPy's COBYQA
 _TOLERANCE = 1e-4
 _SCIPYS_NAMES = {"maxfev": "max_evaluations", "maxfun": "max_evaluations", "maxiter": "max_evaluations"}
 _SCIPYS_NAMES |= {"f_target": "target", "catol": "constraint_tolerance", "feasibility_tol": "constraint_tolerance"}
-_NOT_OPTIONS = ("formula", "shift", "instance", "vectorized", "variables", "dimension", "constraint_count", "direction")
+_NOT_OPTIONS = (
+    "formula",
+    "shift",
+    "instance",
+    "vectorized",
+    "variables",
+    "dimension",
+    "constraint_count",
+    "direction",
+    "goals",
+)
 _OPTIONS = {field.name for field in dataclasses.fields(MinimizeArguments)} - set(_NOT_OPTIONS)
 _STOPPED_BY_CALLBACK = 99
 

@@ -160,7 +160,7 @@ class LocalJob:
         trials, done = self.trials, self.trials.run.evaluations
         if asked := trials.ask(EVERY_TRIAL):
             values = evaluate(np.array([trials.plan.space.read(trial.x) for trial in asked], dtype=float), done)
-            trials.tell(zip(asked, read_observations(values, len(asked), 0), strict=True))
+            trials.tell(zip(asked, read_observations(values, len(asked), *trials.plan.shape), strict=True))
 
     def _summary(self) -> dict[str, Any]:
         summary, earlier = self.trials.summary(), self._earlier
@@ -172,7 +172,10 @@ class LocalJob:
 
     def _call(self, objective: CallbackObjective) -> None:
         trials = self.trials
-        callback, retries = Callback(objective, self._id, self._settings.max_reply_bytes), Retries(objective)
+        callback, retries = (
+            Callback(objective, self._id, self._settings.max_reply_bytes, trials.plan.shape.goals),
+            Retries(objective),
+        )
         owner = Supervision(cancelled=lambda: trials.cancelled, abandoned=lambda: self._abandoned)
         source, policy = _TrialsInMemory(trials), self._settings.address_policy
         while not trials.done:
@@ -188,6 +191,7 @@ class LocalJob:
             "variant": self.request["variant"],
             **self._summary(),
             "trial_counts": self.trials.trial_counts(),
+            **({"front": front} if (front := self.trials.front) else {}),
             "resumed_from": None,
             "webhook": None,
             "created_at": self._started_at,

@@ -51,7 +51,7 @@ def planned_fields(plan: Plan, settings: Settings, as_given: JobRequest) -> NewF
     fields |= {
         "variant": request.variant,
         "seed": plan.seed,
-        "sign": plan.sign,
+        "sign": encode(plan.signs),
         "budget": plan.most_evaluations,
         "queue": WAIT_QUEUE if own and not plan.expensive else COMPUTE_QUEUE,
     }
@@ -59,6 +59,8 @@ def planned_fields(plan: Plan, settings: Settings, as_given: JobRequest) -> NewF
         fields |= {objective.type: 1, "constraint_count": objective.constraint_count}
         fields |= {"formulas": 1} if plan.constraints else {}
         fields |= {"eager": 1} if plan.eager else {}
+    if plan.goals:
+        fields |= {"goals": encode(plan.shape.goals), "hypervolume": 0.0}
     if len(plan.known):
         fields["known"] = len(plan.known)
         fields |= {"outputs_cut": 1} if any(were_cut(each.outputs) for each in plan.known.observations) else {}
@@ -75,7 +77,7 @@ def new_job(body: object, settings: Settings) -> tuple[NewFields, list[Any]]:
     """Its fields, and its first trials as the store takes them. Raises `InvalidRequest`."""
     request = JobRequest.parse(body)
     plan = request.plan(settings.limits)
-    return planned_fields(plan, settings, request), new_entries(known_trials(plan), plan.sign)
+    return planned_fields(plan, settings, request), new_entries(known_trials(plan), plan.signs)
 
 
 def experiment_fields(body: object, settings: Settings) -> NewFields:

@@ -9,11 +9,12 @@ from dataclasses import dataclass, replace
 
 from bfo_core.errors import CheckpointError, InvalidRequest
 from bfo_engine.planning.plan import Plan
-from bfo_engine.problem.ranking import rank_key
 from bfo_engine.run.blocks import Blocks, pack_blocks, status_counts
 from bfo_engine.run.driver import Run
 from bfo_engine.run.eager import new_run
 from bfo_engine.run.endings import JobFailure, nothing_found
+from bfo_engine.run.front_run import FrontRun
+from bfo_engine.run.fronts import balanced_best
 from bfo_engine.run.packing import Checkpoint
 from bfo_engine.run.retention import Retention
 from bfo_jobs import metrics
@@ -24,7 +25,7 @@ from bfo_jobs.outgoing.retries import Retries
 from bfo_jobs.queue import COMPUTE_QUEUE, WAIT_QUEUE
 from bfo_jobs.store.layout import Record
 from bfo_jobs.store.scripts import StoreError
-from bfo_jobs.store.trials import new_entries, stored_count
+from bfo_jobs.store.trials import chosen_best, new_entries, stored_count
 from bfo_jobs.store.work import MOST_CRASHES, Commit
 from bfo_jobs.text.json_text import encode
 from worker.lease import Lease
@@ -121,9 +122,8 @@ class RunSlice:
             changes["packed"] = {"first": kept[0].first, "last": last, "counts": status_counts(kept)}
             self._commit.packed_trials = pack_blocks(kept)
         changes |= {"evaluations": run.evaluations, "failures": run.failed_evaluations}
-        if (best := run.best) and (rank := run.best_rank):
-            texts = {"value": repr(best.value), "violation": repr(best.violation), "x": encode(best.x)}
-            changes["best"] = texts | {"rank": rank_key(rank)}
+        if best := run.best:
+            changes["best"] = chosen_best(best, plan.signs)
         if run.stop_reason:
             self.stop_reason = run.stop_reason
             self.failure = nothing_found(run.evaluations, run.failed_evaluations, best is not None)
@@ -134,7 +134,7 @@ class RunSlice:
         self.stop_reason, self.failure = trials.stop_reason, trials.failure
         if not self.ended:
             commit = self._commit
-            commit.run_changes["trials"] = new_entries(new, run.plan.sign) or None
+            commit.run_changes["trials"] = new_entries(new, run.plan.signs) or None
             commit.fields |= {"bar": encode(bar)} if (bar := trials.suggester.new_bar) else {}
             commit.fields |= {"held": 1} if trials.suggester.holds_back else {}
             commit.next, commit.delay_seconds = "idle", run.seconds_left if math.isfinite(run.seconds_left) else None
@@ -149,7 +149,7 @@ class RunSlice:
             abandoned=lambda: lease.gone or lease.worker.over,
         )
         retries = Retries(objective, self.record.get("calls", b""), trials.successes)
-        callback = Callback(objective, self.job_id, context.most_reply_bytes)
+        callback = Callback(objective, self.job_id, context.most_reply_bytes, run.plan.shape.goals)
         self._stored_at, self._stored_evaluations = time.monotonic(), run.evaluations
         try:
             wait = CallbackEvaluation(trials, callback, context.policy, retries, owner).advance(
@@ -187,7 +187,7 @@ class RunSlice:
             commit.run_changes, commit.packed_trials = {}, None
             return commit
         commit.fields |= {"progress": 1.0 if self.stop_reason else run.progress, "restarts": run.restarts}
-        commit.fields |= {"seconds": run.seconds, **run.checkpoint()._asdict()}
+        commit.fields |= {"seconds": run.seconds, **run.checkpoint().parts()}
         if recommended := run.recommended:
             commit.fields["recommended"] = recommended.model_dump_json(exclude={"x"})
             commit.fields["recommended_x"] = encode(recommended.x)
@@ -196,6 +196,11 @@ class RunSlice:
             suggester = self._trials.suggester
             commit.fields["suggester"], seen = suggester.save(), suggester.next_number
             commit.run_changes |= {"unkept": suggester.unkept or None, "took_reopened": True}
+        if isinstance(run, FrontRun):
+            front = self._trials.suggester.front if self._trials else run.front
+            commit.fields |= {"hypervolume": front.hypervolume} | ({"front_seen": seen} if self._trials else {})
+            if best := balanced_best(run.plan, front):
+                commit.run_changes["best"] = {**chosen_best(best, run.plan.signs), "chosen": True}
         if seen > run.plan.most_trials > 0:
             commit.fields["trial_limit"] = run.plan.most_trials
         return commit

@@ -59,7 +59,7 @@ class StoredTrials:
         self.suggester.retention.stored = self._latest.stored
 
     def _step(self, results: Results, new: Sequence[Trial], arguments: dict[str, Any]) -> _Step:
-        suggester, sign = self.suggester, self._plan.sign
+        suggester, sign = self.suggester, self._plan.signs
         arguments |= {"step": next(_step_ids), "unseen": suggester.next_number, "repeats": suggester.repeats or None}
         if results:
             arguments["results"] = [

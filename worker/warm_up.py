@@ -44,4 +44,5 @@ def warm_everything() -> None:
     for variant in VARIANTS:
         _exercise(variant)
     minimize("sphere", dimension=4, variant="bfo", max_evaluations=50_000, seed=0)  # long enough for the shortcut
+    minimize("dtlz2", max_evaluations=300, parameters=_NO_OPENING, seed=0)
     compile_all()

@@ -38,6 +38,7 @@ class Benchmark(ABC):
     min_dimension: int = 1
     max_dimension: int | None = None
     noisy: bool = False
+    goals: int = 1  # unless a job has another count, where that is free
 
     @property
     def shiftable(self) -> bool:
@@ -95,6 +96,7 @@ class Benchmark(ABC):
             "optimum_note": self.optimum_note,
             "shiftable": self.shiftable,
             "noisy": self.noisy,
+            "goals": self.goals,
             "available": self.available,
         }
 

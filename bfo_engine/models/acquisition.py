@@ -8,9 +8,8 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize
 
 from bfo_engine.compiled import Floats
-from bfo_engine.models.beliefs import Beliefs
 from bfo_engine.models.ground import Ground
-from bfo_engine.models.views import View
+from bfo_engine.models.views import Promises, View
 
 _CANDIDATES, _REPAIRED = 300, 20
 _POLISH_STEPS = 25
@@ -19,7 +18,7 @@ _DIFFERENCE = 1e-4
 _LEAPS, _SHORTEST_LEAP = 8, 0.2
 
 
-def _candidates(view: View, ground: Ground, rng: np.random.Generator, reach: float) -> Floats:
+def _candidates(view: View[Promises], ground: Ground, rng: np.random.Generator, reach: float) -> Floats:
     """Moves of many lengths from the leaders, along some variables; and for the whole space, random positions."""
     frame, space = view.beliefs.frame, ground.space
     shape = (_CANDIDATES, len(space.free))
@@ -34,12 +33,12 @@ def _candidates(view: View, ground: Ground, rng: np.random.Generator, reach: flo
     return np.where(anywhere, rng.random(shape), near)
 
 
-def _best_first(beliefs: Beliefs, ground: Ground, daring: float, points: Floats) -> Floats:
+def _best_first(beliefs: Promises, ground: Ground, daring: float, points: Floats) -> Floats:
     gain, _, chance = beliefs.prospects(ground.positions(points), daring)
     return points[np.nan_to_num(-gain - chance, nan=np.inf).argsort(kind="stable")]
 
 
-def best_leap(view: View, ground: Ground, rng: np.random.Generator, count: int) -> Floats:
+def best_leap(view: View[Promises], ground: Ground, rng: np.random.Generator, count: int) -> Floats:
     """The best point with one variable moved far: a batch of one, or of none. The variables take turns by `count`.
 
     On rough ground, such as a trained model's loss, a model trusts only short steps, and misses a long slope.
@@ -52,7 +51,9 @@ def best_leap(view: View, ground: Ground, rng: np.random.Generator, count: int) 
     return ground.first_fresh(_best_first(view.beliefs, ground, 1.0, points)) if len(points) else points
 
 
-def best_point(view: View, ground: Ground, rng: np.random.Generator, daring: float, reach: float = np.inf) -> Floats:
+def best_point(
+    view: View[Promises], ground: Ground, rng: np.random.Generator, daring: float, reach: float = np.inf
+) -> Floats:
     """A batch of one, or of none if no new point is found.
 
     `daring` scales the model's doubt, and `reach` is a radius in its frame.
@@ -81,7 +82,7 @@ def best_point(view: View, ground: Ground, rng: np.random.Generator, daring: flo
 
 
 def _polish(
-    beliefs: Beliefs, ground: Ground, start: Floats, movable: NDArray[np.bool_], daring: float, reach: float
+    beliefs: Promises, ground: Ground, start: Floats, movable: NDArray[np.bool_], daring: float, reach: float
 ) -> Floats:
     """SLSQP in the frame's coordinates, with slopes from central differences."""
     frame, space, region = beliefs.frame, ground.space, ground.region
@@ -97,7 +98,7 @@ def _polish(
         if (key := move.tobytes()) not in latest:
             positions = start + (move + stencil) @ directions
             gain, margins, chance = beliefs.prospects(positions, daring)
-            columns = [-(gain + chance)[:, None]] if beliefs.record == np.inf else [-gain[:, None], margins]
+            columns = [-(gain + chance)[:, None]] if not beliefs.has_feasible else [-gain[:, None], margins]
             if frame.turn is not None:
                 columns.append(np.abs(positions[:, movable] - 0.5) - 0.5)
             if reach < np.inf:

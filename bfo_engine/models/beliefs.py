@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import erfcx, log_ndtr
+from scipy.special import erfcx, log_ndtr, ndtr
 
 from bfo_engine.compiled import Floats, Integers
 from bfo_engine.models.evidence import Evidence
@@ -119,6 +119,10 @@ class Beliefs:
         )  # nothing more is to be learnt there
 
     @property
+    def has_feasible(self) -> bool:
+        return self.record < np.inf
+
+    @property
     def noise(self) -> float:
         """In the objective's units: a standard deviation near the best points."""
         return self._scale.unit * float(self._value.noise[0]) * (math.exp(self.smoothed.min()) if self._warp else 1.0)
@@ -148,11 +152,39 @@ class Beliefs:
         """Logarithms of the expected improvement, and of the chance that the constraints are met; and between them,
         margins that are 0 or less where a constraint is likely met.
         """
-        inputs, count = self.frame.inputs(positions), len(positions)
-        gain, margins, chance = np.zeros(count), np.empty((count, 0)), np.zeros(count)
+        gain, margins, chance = self.risks(positions)
         if self.record < np.inf:
-            mean, deviation = self._value.predict(inputs)
-            gain = log_expected_improvement(self.record - mean[:, 0], daring * deviation[:, 0])
+            mean, deviation = self._value.predict(self.frame.inputs(positions))
+            gain += log_expected_improvement(self.record - mean[:, 0], daring * deviation[:, 0])
+        return gain, margins, chance
+
+    def median_costs(self, positions: Floats) -> Floats:
+        """In the objective's units."""
+        mean = self.warped_means(positions)
+        return self._scale.least + self._scale.unit * (
+            np.exp(mean) - _LOG_OFFSETS[self._warp - 1] if self._warp else mean
+        )
+
+    def expected_gains(self, positions: Floats, levels: Floats, daring: float) -> Floats:
+        """By how much each position's cost is expected to fall below each of `levels`, in the objective's units."""
+        mean, deviation = self._value.predict(self.frame.inputs(positions))
+        deviation, excess = daring * deviation, np.maximum((levels - self._scale.least) / self._scale.unit, -1e30)
+        if self._warp:
+            excess, deviation = np.maximum(excess + _LOG_OFFSETS[self._warp - 1], 1e-300), np.minimum(deviation, 5)
+            z = (np.log(excess) - mean) / deviation
+            gains = excess * ndtr(z) - np.exp(np.minimum(mean, 100) + deviation**2 / 2) * ndtr(z - deviation)
+        else:
+            z = ((excess - mean) / deviation).clip(-40, 1e100)
+            gains = deviation * (z * ndtr(z) + np.exp(-z * z / 2) / math.sqrt(2 * math.pi))
+        return np.asarray(self._scale.unit * np.maximum(gains, 0))
+
+    def risks(self, positions: Floats) -> tuple[Floats, Floats, Floats]:
+        """The `prospects` with no gain in value: in its place, only what the chance of a failure takes off."""
+        count = len(positions)
+        gain, margins, chance = np.zeros(count), np.empty((count, 0)), np.zeros(count)
+        if not (self._failures or self._constraints):
+            return gain, margins, chance
+        inputs = self.frame.inputs(positions)
         if self._failures:
             mean, deviation = self._failures.predict(inputs)
             gain += 2.5 * log_ndtr(-mean / np.hypot(deviation, self._failures.noise))[:, 0]

@@ -13,6 +13,7 @@ from bfo_core.batches import OPENING_BATCH
 from bfo_engine.compiled import Floats
 from bfo_engine.models import design, views
 from bfo_engine.models.acquisition import best_leap, best_point
+from bfo_engine.models.beliefs import Beliefs
 from bfo_engine.models.evidence import Evidence
 from bfo_engine.models.ground import Ground
 from bfo_engine.models.numerics import NUMERICAL_FAILURES
@@ -44,7 +45,7 @@ class Opening:
     spares_infeasible: bool
     eager: bool  # the points that are out are the opening's own
     leaps: bool  # a bad point is stopped early, so it costs little to try one far away
-    _views: dict[int, View] = field(default_factory=dict)
+    _views: dict[int, View[Beliefs]] = field(default_factory=dict)
 
     def choose(self, population: int | None, out: Floats) -> Floats:
         """It is short, or empty, only if no more points are found."""
@@ -96,7 +97,7 @@ class Opening:
         earlier = min(sum(turn.model == model for turn in self.turns.out), 3)
         return _LOCAL_DARING * 2**earlier, self.turns.reaches[model] * 1.5 ** (earlier + self.rng.uniform(-1, 1))
 
-    def _view(self, model: int) -> View:
+    def _view(self, model: int) -> View[Beliefs]:
         if model not in self._views:
             evidence, ground, fits = self.evidence, self.ground, self.turns.fits
             if model == WHOLE:
@@ -107,7 +108,7 @@ class Opening:
             self._views[model] = view
         return self._views[model]
 
-    def _suspects_noise(self, view: View) -> bool:
+    def _suspects_noise(self, view: View[Beliefs]) -> bool:
         """To a model, rugged ground looks the same. Only a second evaluation of a point tells them apart."""
         turns, evidence = self.turns, self.evidence
         if not self.may_repeat or turns.repeats >= _MOST_REPEATS or turns.idle < _IDLE_BEFORE_A_REPEAT:

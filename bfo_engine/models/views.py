@@ -1,6 +1,7 @@
 """Two ways to look at the evidence: the whole space, and the best point's surroundings."""
 
 from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
@@ -19,9 +20,25 @@ _VALLEY_POWER = 0.3  # of the curvatures, where 0.5 would make the valley round
 _LEADERS = 5
 
 
+class Promises(Protocol):
+    """What choosing a point needs of `Beliefs`."""
+
+    frame: Frame
+
+    @property
+    def has_feasible(self) -> bool: ...
+
+    def expect(self, positions: Floats) -> None: ...
+
+    def prospects(self, positions: Floats, daring: float = 1.0) -> tuple[Floats, Floats, Floats]: ...
+
+
+_Promises = TypeVar("_Promises", bound=Promises, covariant=True)
+
+
 @dataclass
-class View:
-    beliefs: Beliefs
+class View(Generic[_Promises]):
+    beliefs: _Promises
     leaders: Floats  # the positions of the best points, around which new ones are sought
     local: bool
     expected: int = 0
@@ -32,7 +49,7 @@ class View:
         self.expected = len(pending)
 
 
-def of_whole(evidence: Evidence, ground: Ground, fits: Fits, *, noisy: bool) -> View:
+def of_whole(evidence: Evidence, ground: Ground, fits: Fits, *, noisy: bool) -> View[Beliefs]:
     refit = fits.due(min(len(evidence), MOST_MODELLED), len(evidence))
     evidence = evidence.aged(MOST_MODELLED) if noisy else evidence.thinned(MOST_MODELLED)
     positions = ground.positions(evidence.points)
@@ -68,7 +85,7 @@ def _hessian(beliefs: Beliefs, centre: Floats, real: Integers) -> Floats | None:
 
 def of_surroundings(
     evidence: Evidence, ground: Ground, fits: Fits, whole: Fits, centre: Floats | None, *, turned: bool
-) -> View:
+) -> View[Beliefs]:
     """In the nearest points' own box, which if `turned` lies along the last fit's valley.
 
     Under noise the least cost is luck, so a `centre` is given.

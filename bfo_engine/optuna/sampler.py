@@ -56,7 +56,6 @@ class Sampler(BaseSampler):
 
     def _catch_up(self, study: Study, trial: FrozenTrial) -> list[FrozenTrial]:
         """Returns the other trials that are running."""
-        self._raise_error_if_multi_objective(study)
         if self._study_name != study.study_name or trial.number in self._finished:
             self._forget()
             self._study_name = study.study_name
@@ -101,10 +100,11 @@ class Sampler(BaseSampler):
     def _planned(self, study: Study, trial: FrozenTrial) -> dict[str, Any]:
         """With a seed of this trial's, so that processes which share a study and a seed still differ."""
         left = self._budget - sum(each.state != TrialState.PRUNED for each in self._finished.values())
+        goals = [{"name": str(place), "direction": each.name} for place, each in enumerate(study.directions)]
         return self._arguments | {
-            "direction": study.direction.name.lower(),
+            **({"goals": goals} if len(goals) > 1 else {"direction": goals[0]["direction"]}),
             "max_evaluations": left if trial.number < self._budget else _OPEN_ENDED,
-            "early_stopping": self._reported,
+            "early_stopping": self._reported and len(goals) == 1,
             "keep_trials": False,
             "seed": int(np.random.default_rng([self._seed, trial.number]).integers(2**53)),
         }
@@ -113,7 +113,6 @@ class Sampler(BaseSampler):
         self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
     ) -> Any:
         """For a parameter that is new, or whose range in this trial leaves out the value that was chosen."""
-        self._raise_error_if_multi_objective(study)
         given = self._given.get(trial.number, {})
         if param_name in given:
             return nearest(given[param_name], param_distribution)

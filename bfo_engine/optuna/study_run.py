@@ -54,9 +54,9 @@ class StudyRun:
         if trial.state == TrialState.FAIL:
             return {"value": None}
         if trial.state == TrialState.PRUNED:
-            return {"value": trial.value, "stopped": True}
+            return {"value": trial.values, "stopped": True}
         given = trial.constraints
-        return {"value": trial.value, "constraints": [given.get(name, 0.0) for name in self._constraints]}
+        return {"value": trial.values, "constraints": [given.get(name, 0.0) for name in self._constraints]}
 
     def _take_up(self, trial: FrozenTrial) -> None:
         """One that it did not choose, so that its point is known to be out."""

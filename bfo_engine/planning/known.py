@@ -11,7 +11,7 @@ import numpy as np
 
 from bfo_core import names
 from bfo_core.errors import InvalidRequest, ObjectiveError
-from bfo_core.observation import Observation, read_observation
+from bfo_core.observation import Observation, Shape, read_observation
 from bfo_core.result import FINISHED
 from bfo_engine.compiled import Floats
 from bfo_engine.problem.schema import real
@@ -54,7 +54,7 @@ def _unquoted(given: Any) -> Any:
     return given
 
 
-def _observation(fields: dict[str, Any], constraint_count: int) -> Observation | None:
+def _observation(fields: dict[str, Any], shape: Shape) -> Observation | None:
     try:
         status = names.require("status", fields.get("status") or "succeeded", (*FINISHED, *_UNFINISHED))
     except ValueError as error:
@@ -64,19 +64,21 @@ def _observation(fields: dict[str, Any], constraint_count: int) -> Observation |
     result = fields | {name: _unquoted(fields.get(name)) for name in ("value", "constraints")}
     result |= {"stopped": True} if status == "stopped" else {}
     try:
-        observation = read_observation(result, None if status == "failed" else constraint_count, from_json=True)
+        observation = read_observation(
+            result, None if status == "failed" else shape.constraint_count, shape.goals, from_json=True
+        )
     except ObjectiveError as error:
         raise InvalidRequest.at(f"/{error.field}", str(error)) from None
     if status != "failed":
         return observation
-    fitting = observation.constraints if len(observation.constraints) == constraint_count else ()
+    fitting = observation.constraints if len(observation.constraints) == shape.constraint_count else ()
     return observation._replace(status="failed", constraints=fitting)
 
 
-def read_given(row: object, space: Space, constraint_count: int) -> GivenTrial:
+def read_given(row: object, space: Space, shape: Shape) -> GivenTrial:
     """Raises `OutsideSpace` if that is all that is wrong with it, and else `InvalidRequest`."""
     fields = _fields(row)
-    observation = _observation(fields, constraint_count)
+    observation = _observation(fields, shape)
     try:
         return GivenTrial(space.read(fields["x"]), observation)
     except OutsideSpace:
@@ -85,10 +87,12 @@ def read_given(row: object, space: Space, constraint_count: int) -> GivenTrial:
         raise InvalidRequest.at("/x", str(error)) from None
 
 
-def outcome_arrays(observations: Sequence[Observation], constraint_count: int) -> tuple[Floats, Floats | None]:
+def outcome_arrays(observations: Sequence[Observation], shape: Shape) -> tuple[Floats, Floats | None]:
     """Values and constraints as a run takes them. One that did not succeed has NaN for both."""
     succeeded = [each if each.status == "succeeded" else None for each in observations]
-    values = np.array([each.value if each else math.nan for each in succeeded], dtype=float)
+    constraint_count, nothing = shape.constraint_count, (math.nan,) * (len(shape.goals) or 1)
+    values = np.array([each.values if each else nothing for each in succeeded], dtype=float)
+    values = values.reshape((-1, len(nothing)) if shape.goals else -1)
     if not constraint_count:
         return values, None
     rows = [each.constraints if each else (math.nan,) * constraint_count for each in succeeded]
@@ -116,12 +120,12 @@ def point_keys(points: Floats) -> list[bytes]:
     return [point.tobytes() for point in points + 0.0]  # -0.0 + 0.0 is 0.0
 
 
-def read_known(rows: Sequence[object], space: Space, constraint_count: int) -> tuple[KnownResults, list[str]]:
+def read_known(rows: Sequence[object], space: Space, shape: Shape) -> tuple[KnownResults, list[str]]:
     """With a warning about those that are left out. Raises `InvalidRequest`, with pointers into `rows`."""
     points, observations, outside = [], [], []
     for index, row in enumerate(rows):
         try:
-            point, observation = read_given(row, space, constraint_count)
+            point, observation = read_given(row, space, shape)
         except OutsideSpace as error:
             outside.append(f"in result {index}, {error.fact}")
             continue
@@ -139,14 +143,14 @@ def read_known(rows: Sequence[object], space: Space, constraint_count: int) -> t
     return KnownResults(np.array(points, dtype=float).reshape(-1, len(space.low)), observations), warnings
 
 
-def read_added(rows: object, space: Space, constraint_count: int) -> list[GivenTrial]:
+def read_added(rows: object, space: Space, shape: Shape) -> list[GivenTrial]:
     """Trials for a run that is under way. Raises `InvalidRequest`."""
     if not isinstance(rows, list | tuple):
         raise InvalidRequest.at("/trials", f"expected a list of trials, but got {names.quote(rows)}")
     given = []
     for index, row in enumerate(rows):
         try:
-            given.append(read_given(row, space, constraint_count))
+            given.append(read_given(row, space, shape))
         except OutsideSpace as error:
             raise InvalidRequest.at(f"/trials/{index}/x", error.fact) from None
         except InvalidRequest as error:

@@ -13,21 +13,24 @@ import numpy as np
 from bfo_core import names
 from bfo_core.batches import idle_slot_warnings
 from bfo_core.errors import InvalidRequest
-from bfo_engine.benchmarks import BENCHMARKS, Benchmark, Evaluator
+from bfo_core.observation import Shape
+from bfo_engine.benchmarks import BENCHMARKS, Benchmark, Evaluator, TradeOff
 from bfo_engine.compiled import Floats
 from bfo_engine.formula import Scope, compile_constraint, compile_margins, compile_objective
+from bfo_engine.planning.goals import planned_goals
 from bfo_engine.planning.known import KnownResults, outcome_arrays, point_keys, read_known
 from bfo_engine.planning.request import (
     BenchmarkObjective,
     EarlyStopping,
     ExpressionObjective,
+    Goal,
     Objective,
     RunRequest,
     Stop,
     SuppliedObjective,
 )
 from bfo_engine.problem.limits import Limits
-from bfo_engine.problem.ranking import total_violations
+from bfo_engine.problem.ranking import Signs, total_violations
 from bfo_engine.problem.region import Region
 from bfo_engine.problem.schema import Model
 from bfo_engine.problem.space import Space
@@ -57,11 +60,25 @@ class Plan:
     initial_points: Floats
     formula: Formula | None
     constraints: tuple[Formula, ...]
-    constraint_count: int
+    shape: Shape
     most_evaluations: int
     most_trials: int  # past this many, only those that set a new best are kept
     known: KnownResults
     warnings: tuple[str, ...]
+
+    @property
+    def constraint_count(self) -> int:
+        return self.shape.constraint_count
+
+    @property
+    def goals(self) -> list[Goal]:
+        """Empty unless there are several."""
+        return self.request.goals or []
+
+    @property
+    def own(self) -> bool:
+        """The objective is the user's own."""
+        return isinstance(self.objective, SuppliedObjective)
 
     @property
     def most_stored_trials(self) -> int:
@@ -70,7 +87,7 @@ class Plan:
 
     @functools.cached_property
     def known_arrays(self) -> tuple[Floats, Floats | None]:
-        return outcome_arrays(self.known.observations, self.constraint_count)
+        return outcome_arrays(self.known.observations, self.shape)
 
     @functools.cached_property
     def unknown_initial_points(self) -> Floats:
@@ -90,9 +107,7 @@ class Plan:
     @property
     def eager(self) -> bool:
         """A benchmark or a formula has no slots to keep busy, so it goes by batches at either pace."""
-        return (
-            self.request.pace == "eager" and isinstance(self.objective, SuppliedObjective) and len(self.space.free) > 0
-        )
+        return self.request.pace == "eager" and self.own and len(self.space.free) > 0
 
     @property
     def eager_call_size(self) -> int:
@@ -156,6 +171,10 @@ class Plan:
     def sign(self) -> float:
         return -1.0 if self.request.direction == "maximize" else 1.0
 
+    @functools.cached_property
+    def signs(self) -> Signs:
+        return tuple(-1.0 if goal.direction == "maximize" else 1.0 for goal in self.goals) or self.sign
+
     @property
     def constrained(self) -> bool:
         return bool(self.constraints or self.constraint_count)
@@ -183,7 +202,9 @@ class Plan:
     def evaluator(self) -> Evaluator:
         """The objective of a benchmark or a formula."""
         if isinstance(objective := self.objective, BenchmarkObjective):
-            function = BENCHMARKS[objective.name].build(
+            if isinstance(benchmark := BENCHMARKS[objective.name], TradeOff):
+                return benchmark.for_goals(len(self.goals), self.space.low, self.space.high, objective.shift).evaluate
+            function = benchmark.build(
                 self.space.low, self.space.high, shift=objective.shift, instance=objective.instance, seed=self.seed
             )
             return function.evaluate
@@ -201,6 +222,8 @@ def make_plan(request: RunRequest, objective: Objective, limits: Limits) -> Plan
     dimension = _dimension(request, benchmark, limits)
     bounds = request.bounds or (benchmark.bounds if benchmark and not request.variables else None)
     space = _space(request, bounds, dimension, benchmark)
+
+    goals = planned_goals(request, objective, benchmark, dimension)
 
     variant = VARIANTS[request.variant]
     with _under("/parameters"):
@@ -220,14 +243,15 @@ def make_plan(request: RunRequest, objective: Objective, limits: Limits) -> Plan
     seed = secrets.randbits(53) if request.seed is None else request.seed
     initial_points = _initial_points(request, space, limits)
     formula, constraints = _formulas(request, objective, space, limits)
-    constraint_count = getattr(objective, "constraint_count", 0)
-    known, warnings = _known_results(request, space, constraint_count, limits)
+    shape = Shape(getattr(objective, "constraint_count", 0), tuple(goal.name for goal in goals))
+    known, warnings = _known_results(request, space, shape, limits)
     budget = stop.max_evaluations or limits.evaluations
     keep_trials = request.keep_trials
     if keep_trials is None:
         keep_trials = own or budget <= _TRIALS_KEPT_BY_DEFAULT
     filled = {
         "evaluate_infeasible": not own if request.evaluate_infeasible is None else request.evaluate_infeasible,
+        "goals": goals or None,
         "keep_trials": keep_trials,
         "known_results": [],
         "bounds": bounds,
@@ -247,7 +271,7 @@ def make_plan(request: RunRequest, objective: Objective, limits: Limits) -> Plan
         initial_points=initial_points,
         formula=formula,
         constraints=constraints,
-        constraint_count=constraint_count,
+        shape=shape,
         most_evaluations=budget,
         most_trials=min(limits.trials, _MOST_KEPT_COORDINATES // dimension) if keep_trials else 0,
         known=known,
@@ -365,18 +389,20 @@ def _initial_points(request: RunRequest, space: Space, limits: Limits) -> Floats
     return points
 
 
-def _known_results(
-    request: RunRequest, space: Space, constraint_count: int, limits: Limits
-) -> tuple[KnownResults, list[str]]:
+def _known_results(request: RunRequest, space: Space, shape: Shape, limits: Limits) -> tuple[KnownResults, list[str]]:
     most = min(limits.known_results, limits.colony_size // len(space.low))
     if (count := len(request.known_results)) > most:
         raise InvalidRequest.at("/known_results", f"{count:,} is past the limit of {most:,}; give the best ones")
     with _under("/known_results"):
-        return read_known(request.known_results, space, constraint_count)
+        return read_known(request.known_results, space, shape)
 
 
 def _scope(space: Space) -> Scope:
     return Scope(len(space.low), space.names, space.choices, space.ordinals, space.conditions)
+
+
+def _side_by_side(formulas: list[Formula], points: Floats) -> Floats:
+    return np.column_stack([formula(points) for formula in formulas])
 
 
 def _formulas(
@@ -385,9 +411,15 @@ def _formulas(
     scope = _scope(space)
     size = {"max_length": limits.formula_length, "max_depth": limits.formula_depth}
     formula = None
-    if isinstance(objective, ExpressionObjective):
+    if isinstance(objective, ExpressionObjective) and isinstance(objective.formula, str):
         with _under("/objective/formula"):
             formula = compile_objective(objective.formula, scope, **size)
+    elif isinstance(objective, ExpressionObjective):
+        each = []
+        for index, text in enumerate(objective.formula):
+            with _under(f"/objective/formula/{index}"):
+                each.append(compile_objective(text, scope, **size))
+        formula = functools.partial(_side_by_side, each)
     constraints = []
     length, deadline = 0, time.thread_time() + limits.compile_seconds
     for index, text in enumerate(request.constraints):

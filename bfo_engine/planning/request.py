@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, WithJsonSchema
+from pydantic import BeforeValidator, Field, WithJsonSchema, field_validator, model_serializer, model_validator
 
 from bfo_core import names
 from bfo_core.plain import plain
@@ -11,7 +11,7 @@ from bfo_engine.problem.schema import Count, Model, Natural, NonNegative, Positi
 from bfo_engine.problem.variables import Bounds, Variable
 from bfo_engine.variants import DEFAULT_VARIANT, VARIANTS
 
-MOST_CONSTRAINTS = 1000
+MOST_CONSTRAINTS, MOST_GOALS = 1000, 10
 
 _NUMBER = {"anyOf": [{"type": "number"}, {"type": "null"}]}
 GIVEN_TRIAL_SCHEMA: dict[str, Any] = {
@@ -21,7 +21,10 @@ GIVEN_TRIAL_SCHEMA: dict[str, Any] = {
         "x": {
             "anyOf": [{"type": "array", "items": {"type": "number"}}, {"type": "object", "additionalProperties": True}]
         },
-        "value": _NUMBER | {"description": "Null for a point that is known to fail."},
+        "value": {
+            "anyOf": [*_NUMBER["anyOf"], {"type": "array", "items": _NUMBER}],
+            "description": "A list, with `goals`. Null for a point that is known to fail.",
+        },
         "constraints": {"type": "array", "items": _NUMBER},
         "outputs": {"type": "object", "additionalProperties": True},
         "error": {"anyOf": [{"type": "string"}, {"type": "null"}]},
@@ -49,7 +52,17 @@ class ExpressionObjective(Model):
     """A formula over `x`, or over the names of `variables`."""
 
     type: Literal["expression"]
-    formula: str = Field(examples=["(x[0] - 1)**2 + sum(abs(x))"])
+    formula: str | list[str] = Field(
+        description="With `goals`, a list with one for each.", examples=["(x[0] - 1)**2 + sum(abs(x))"]
+    )
+
+    @field_validator("formula", mode="before")
+    @classmethod
+    def _text_or_texts(cls, given: Any) -> Any:
+        texts = list(given) if isinstance(given, list | tuple) else [given]
+        if not (texts and all(isinstance(each, str) for each in texts)):
+            raise ValueError(f"should be text, or with `goals` a list of texts, but is {names.quote(given)}")
+        return texts if len(texts) > 1 else texts[0]
 
 
 class SuppliedObjective(Model):
@@ -79,6 +92,19 @@ class Stop(Model):
     stall_evaluations: Count | None = Field(
         default=None, description="Stop after the batch that makes it this many evaluations without a better point."
     )
+
+
+class Goal(Model):
+    """One of several values to make as good as can be."""
+
+    name: str = Field(min_length=1, max_length=200)
+    direction: Direction = "minimize"
+    threshold: Real | None = Field(default=None, description="The worst value that is still of interest.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_its_name(cls, data: object) -> object:
+        return {"name": data} if isinstance(data, str) else data
 
 
 class EarlyStopping(Model):
@@ -127,6 +153,13 @@ class ProblemFields(Model):
 class RunRequest(ProblemFields):
     """A problem, and how to search it."""
 
+    goals: list[Goal] | None = Field(
+        default=None,
+        min_length=2,
+        max_length=MOST_GOALS,
+        exclude_if=lambda goals: goals is None,
+        description="In place of `direction`. Each `value` is then a list in this order, and the job has a front.",
+    )
     variant: VariantName = Field(default=DEFAULT_VARIANT, description="One of `GET /v1/variants`.")
     parameters: dict[str, Any] = Field(default={}, description="The variant's own; see `GET /v1/variants`.")
     stop: Stop = Stop()
@@ -150,6 +183,11 @@ class RunRequest(ProblemFields):
         description="Whether to list each evaluation as a trial. Left out: for your own objective, and for a benchmark "
         "or formula with a budget of up to 1,000.",
     )
+
+    @model_serializer(mode="wrap")
+    def _without_direction(self, dump: Any):  # type: ignore[no-untyped-def]  # an annotation would become its schema
+        """With `goals` there is none, and a request that is shown can be posted again."""
+        return {name: value for name, value in dump(self).items() if not (self.goals and name == "direction")}
 
     @classmethod
     def unknown_field(cls, key: str) -> str:

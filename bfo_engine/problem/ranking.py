@@ -13,6 +13,7 @@ Sums and differences of costs stay finite. Their squares and products need not.
 
 import math
 import struct
+from typing import Any
 
 import numpy as np
 
@@ -28,21 +29,26 @@ UNCONSTRAINED = np.empty(0)
 
 FAILURES, IMPROVED_AT, BEST_VALUE, BEST_VIOLATION = range(4)  # the places in a `tally`
 
-Rank = tuple[float, float]  # the lesser is the better; of equals, the earlier trial
+Rank = tuple[float, ...]  # the violation and each goal's cost. The lesser is the better; of equals, the earlier trial
+Signs = float | tuple[float, ...]  # −1 for maximizing; one for each of several goals
 
-_RANK = struct.Struct(">dd")
+_NUMBER = struct.Struct(">d")
 _SIGN_BIT, _VALUE_BITS = 1 << 63, (1 << 64) - 1
 
 
-def rank_of(value: float, violation: float, sign: float) -> Rank:
+def rank_of(value: Any, violation: float, sign: Signs) -> Rank:
     """The order that `enter_costs` follows."""
+    if isinstance(sign, tuple):
+        return violation + 0.0, *(own * each + 0.0 for own, each in zip(sign, value, strict=True))
     return violation + 0.0, sign * value + 0.0
 
 
 def rank_key(rank: Rank) -> str:
-    """32 hexadecimal digits that sort as ranks do, for a store that compares text."""
-    bits = int.from_bytes(_RANK.pack(*rank))
-    return f"{bits ^ (_VALUE_BITS if bits & _SIGN_BIT else _SIGN_BIT):032x}"
+    """16 hexadecimal digits for each number, which sort as it does, for a store that compares text."""
+    violation, *costs = (int.from_bytes(_NUMBER.pack(each)) for each in rank)
+    return f"{violation:016x}" + "".join(
+        f"{bits ^ (_VALUE_BITS if bits & _SIGN_BIT else _SIGN_BIT):016x}" for bits in costs
+    )
 
 
 def total_violations(of_formulas: Floats, reported: Floats | None) -> Floats:

@@ -42,7 +42,7 @@ class Block(NamedTuple):
         for row, (x, value) in enumerate(zip(space.present(self.points), self.values.tolist(), strict=True)):
             trial = Trial(self.first + row, x, self.origin, violations[row], attempts=1)
             trial.started_at, trial.finished_at = times[row : row + 2] if len(times) > 2 else times
-            trial.finish(read_observation((value, reported[row]) if reported[row] else value, len(reported[row] or ())))
+            trial.finish(read_observation({"value": value, "constraints": reported[row]}, None, None))
             yield trial
 
 
@@ -57,7 +57,7 @@ def unpack_trials(packed: bytes, space: Space) -> list[Trial]:
 def status_counts(blocks: list[Block]) -> dict[str, int]:
     if not blocks:
         return {}
-    succeeded = np.isfinite(np.concatenate([block.values for block in blocks]))
+    succeeded = np.isfinite(np.column_stack([np.concatenate([block.values for block in blocks])])).all(axis=1)
     if blocks[0].formula_violations is not None:
         succeeded &= np.isfinite(np.hstack([block.formula_violations for block in blocks]))  # type: ignore[misc]
     return {"succeeded": int(succeeded.sum()), "failed": int((~succeeded).sum())}
@@ -81,7 +81,7 @@ class Blocks:
         if not (within_limit or self._past_limit):
             retention.best, self._past_limit = run.best_rank, True
         run.take(values.copy(), reported, points=points)
-        if not (first < plan.most_trials or (plan.most_trials and run.since_improvement < count)):
+        if not (first < plan.most_trials or (plan.most_trials and run.since_improvement < count and not plan.goals)):
             return
         violations = plan.violations(points) if plan.constraints else None
         block = Block(
@@ -93,15 +93,15 @@ class Blocks:
             return
         totals = plan.violations(points, reported).tolist() if plan.constrained else [0.0] * count
         for row, (value, violation) in enumerate(zip(values.tolist(), totals, strict=True)):
-            finite = math.isfinite(value) and math.isfinite(violation)
-            if retention.keeps(first + row, rank_of(value, violation, plan.sign) if finite else None):
+            finite = np.isfinite(value).all() and math.isfinite(violation)
+            if retention.keeps(first + row, rank_of(value, violation, plan.signs) if finite else None):
                 self.kept.append(block.row(row))
                 retention.stored += 1
 
     def advance(self, evaluate: Evaluator, seconds: float = math.inf, most_kept: float = math.inf) -> None:
         """As `Run.advance`. It also ends once it has kept `most_kept` more trials."""
         run, retention = self._run, self._retention
-        if retention.stored >= run.plan.most_stored_trials:
+        if retention.stored >= (run.plan.most_trials if run.plan.goals else run.plan.most_stored_trials):
             run.advance(evaluate, seconds)
             return
         began = time.perf_counter()

@@ -46,7 +46,7 @@ class Run:
         self.restarts = 0
         self._ledger = Ledger.blank(plan.sign, len(plan.space.low))
         self._memory = Memory(plan.space, plan.seed, plan.listed_points, self._mend) if plan.countable else None
-        self._recall = Recall(plan, self._mend) if len(plan.known) or plan.merges_points else None
+        self._recall = Recall(plan, self._mend) if (len(plan.known) or plan.merges_points) and not plan.goals else None
         self._history = History(checkpoint.history if checkpoint else b"")
         horizon = plan.stop.max_evaluations or plan.default_budget
         self._trail = Trail(plan.space, horizon, checkpoint.trail if checkpoint else b"")

@@ -12,6 +12,7 @@ from bfo_engine.compiled import Floats
 from bfo_engine.planning.known import point_keys
 from bfo_engine.planning.plan import Plan
 from bfo_engine.run.driver import MOST_IDLE_BATCHES, Run
+from bfo_engine.run.front_run import FrontRun
 from bfo_engine.run.open_batch import OpenBatch
 from bfo_engine.run.packing import Checkpoint, flatten, rebuild
 from bfo_engine.run.stepper import Stepper
@@ -21,6 +22,8 @@ _DRAWS = 4
 
 
 def new_run(plan: Plan, checkpoint: Checkpoint | None = None, *, may_choose: bool = True) -> Run:
+    if plan.goals:
+        return FrontRun(plan, checkpoint, may_choose=may_choose)
     return (EagerRun if plan.eager else Run)(plan, checkpoint, may_choose=may_choose)
 
 

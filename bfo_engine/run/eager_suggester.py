@@ -13,7 +13,7 @@ from bfo_engine.run.trial import Trial, new_trials
 
 
 def new_suggester(run: Run, saved: bytes = b"", stored_trials: int = 0) -> Suggester:
-    return (EagerSuggester if isinstance(run, EagerRun) else Suggester)(run, saved, stored_trials)
+    return (EagerSuggester if run.plan.eager else Suggester)(run, saved, stored_trials)
 
 
 class EagerSuggester(Suggester):

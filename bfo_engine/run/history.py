@@ -25,9 +25,10 @@ Row = tuple[float, float, float, float, float]  # evaluations, best, mean, sprea
 
 class HistoryPoint(TypedDict):
     evaluations: int
-    best: Annotated[float | None, Field(description="The best value so far.")]
+    best: Annotated[float | None, Field(description="The best value so far; with `goals`, the hypervolume.")]
     mean: Annotated[float | None, Field(description="The mean value of the colony's feasible bacteria.")]
     spread: Annotated[float | None, Field(description="The colony's standard deviation, as a share of the range.")]
+    hypervolume: NotRequired[Annotated[float | None, Field(description="Of the front. Only for a job with `goals`.")]]
     feasible: NotRequired[Annotated[bool, Field(description="Whether `best` is. Only for a job with constraints.")]]
 
 
@@ -67,8 +68,8 @@ class History:
     def _with(self, *latest: Row) -> Floats:
         return np.concatenate([self._rows, np.array([*self._new_rows, *latest]).reshape(-1, 5)])
 
-    def save(self, latest: Row, constrained: bool) -> bytes:
-        return pack({"rows": self._with(latest), "constrained": constrained})
+    def save(self, latest: Row, constrained: bool, *, of_front: bool = False) -> bytes:
+        return pack({"rows": self._with(latest), "constrained": constrained} | ({"of_front": True} if of_front else {}))
 
 
 def read_history(stored: bytes, after: int = 0, end: tuple[int, float, float] | None = None) -> list[HistoryPoint]:
@@ -89,6 +90,8 @@ def read_history(stored: bytes, after: int = 0, end: tuple[int, float, float] | 
             best, mean, colony_spread = (number if math.isfinite(number) else None for number in numbers)
             after = int(evaluations)
             points.append({"evaluations": after, "best": best, "mean": mean, "spread": colony_spread})
+            if "of_front" in tree:
+                points[-1]["hypervolume"] = best
             if tree["constrained"]:
                 points[-1]["feasible"] = violation == 0
     return points

@@ -22,12 +22,12 @@ from bfo_engine.problem.space import UserPoint
 
 class Best(BaseModel):
     x: UserPoint | None = Field(default=None, description="Left out in lists.")
-    value: float = Field(description="The objective's own value at `x`.")
+    value: float | list[float] = Field(description="The objective's own value at `x`: a list, with `goals`.")
     feasible: bool
     violation: float = Field(description="The sum of the amounts by which `x` misses the constraints.")
 
     @classmethod
-    def of(cls, x: UserPoint, value: float, violation: float) -> "Best":
+    def of(cls, x: UserPoint, value: float | list[float], violation: float) -> "Best":
         return cls.model_construct(x=x, value=value, feasible=violation == 0, violation=violation)
 
 

@@ -24,11 +24,15 @@ _Record = TypeVar("_Record")
 
 
 class Checkpoint(NamedTuple):
-    """A run's stored form, in three parts, so that its history can be read without its state."""
+    """A run's stored form, in parts, so that its history or its front can be read without its state."""
 
     state: bytes
     history: bytes
     trail: bytes
+    front: bytes = b""
+
+    def parts(self) -> dict[str, bytes]:
+        return {name: part for name, part in self._asdict().items() if part or name != "front"}
 
     @classmethod
     def of(cls, record: Mapping[str, bytes]) -> "Checkpoint | None":

@@ -7,18 +7,21 @@ changed or given up: one that the run did not ask for, or no longer would, is ob
 import json
 from collections import deque
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from bfo_core.result import RESUME_ADVICE
 from bfo_engine.compiled import Floats
+from bfo_engine.goals.front import Front
 from bfo_engine.planning.known import outcome_arrays
 from bfo_engine.problem.space import UserPoint
 from bfo_engine.run.breakage import SHORTEST_STREAK, Check, FailureWatch
 from bfo_engine.run.driver import Run, StopReason
 from bfo_engine.run.early_stopping import Bar, Finishers
 from bfo_engine.run.endings import JobFailure
+from bfo_engine.run.front_run import FrontRun
+from bfo_engine.run.fronts import with_trials
 from bfo_engine.run.packing import flatten, pack, rebuild, unpack
 from bfo_engine.run.retention import Retention
 from bfo_engine.run.trial import Trial, new_trials
@@ -123,7 +126,7 @@ class Suggester:
     def _arrays(self, trials: list[Trial]) -> tuple[Floats, Floats | None, Floats | None]:
         """As `Run.take` takes them. A stopped trial's constraints are taken to be met, unless it has given them."""
         observations = [trial.observation for trial in trials if trial.observation]
-        values, reported = outcome_arrays(observations, self._plan.constraint_count)
+        values, reported = outcome_arrays(observations, self._plan.shape)
         guessed = [row for row, trial in enumerate(trials) if trial.guess is not None]
         for row in guessed if reported is not None else ():
             given = observations[row].constraints
@@ -160,7 +163,7 @@ class Suggester:
             del self.repeats[0]
         else:
             self.next_number += 1
-        kept = self.retention.keeps(number, trial.rank(self._plan.sign)) or trial.origin == "known"
+        kept = self.retention.keeps(number, trial.rank(self._plan.signs)) or trial.origin == "known"
         if trial.origin != "known" and trial.check_of is None:
             if trial.status != "failed":
                 self._end_streak(1, trial.x if trial.status == "succeeded" else self._last_success)
@@ -254,6 +257,11 @@ class Suggester:
         """Let the models choose, with the trials that are out in mind."""
         if self.choosing:
             self.run.choose(self._points_out())
+
+    @property
+    def front(self) -> Front:
+        """Of a run with several goals, with the results that it has yet to see."""
+        return with_trials(self._plan, cast(FrontRun, self.run).front, self.unseen.values())
 
     def _points_out(self) -> Floats:
         space, known = self._plan.space, self._read_points

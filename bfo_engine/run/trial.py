@@ -17,7 +17,7 @@ from bfo_core.result import FINISHED
 from bfo_engine.compiled import Floats
 from bfo_engine.planning.known import GivenTrial, read_added
 from bfo_engine.planning.plan import Plan
-from bfo_engine.problem.ranking import Rank, rank_of, total_violations
+from bfo_engine.problem.ranking import Rank, Signs, rank_of, total_violations
 from bfo_engine.problem.space import UserPoint
 
 TrialStatus = Literal["waiting", "running", "succeeded", "failed", "stopped"]
@@ -41,7 +41,7 @@ def iso_time(milliseconds: int | None) -> str | None:
 def judged(observation: Observation, formula_violation: float) -> tuple[Observation, float | None]:
     """The observation as a trial keeps it, with a cause if it failed; and its violation if it succeeded."""
     if observation.status == "failed" and not observation.error:
-        lacking = "no finite value" if observation.value is None else "a constraint with no finite value"
+        lacking = "no finite value" if None in observation.values else "a constraint with no finite value"
         return observation._replace(error=f"the objective gave {lacking}"), None
     if observation.status != "succeeded":
         return observation, None
@@ -80,7 +80,7 @@ class Trial:
         """The variant asked for it. The others come beside its batches, and are handed out first."""
         return self.check_of is None and self.origin in ("suggested", "initial")
 
-    def rank(self, sign: float) -> Rank | None:
+    def rank(self, sign: Signs) -> Rank | None:
         """None unless it has succeeded."""
         value = self.observation and self.observation.value
         return None if value is None or self.violation is None else rank_of(value, self.violation, sign)
@@ -143,7 +143,7 @@ def _given_trials(plan: Plan, given: list[GivenTrial]) -> list[Trial]:
 
 def added_trials(plan: Plan, rows: object) -> list[Trial]:
     """Those that a user gives to a run that is under way. Raises `InvalidRequest`."""
-    given = read_added(rows, plan.space, plan.constraint_count)
+    given = read_added(rows, plan.space, plan.shape)
     trials = _given_trials(plan, given)
     for index, trial in enumerate(trials):
         if plan.spares_infeasible and trial.origin == "added" and trial.formula_violation != 0:

@@ -20,6 +20,7 @@ from bfo_engine.run.eager import new_run
 from bfo_engine.run.eager_suggester import new_suggester
 from bfo_engine.run.early_stopping import LocalReporter
 from bfo_engine.run.endings import JobFailure, nothing_found, run_warnings
+from bfo_engine.run.fronts import balanced_best, front_document
 from bfo_engine.run.history import HistoryPoint, read_history
 from bfo_engine.run.ledger import Best
 from bfo_engine.run.trial import Trial, TrialStatus, known_trials, now_ms
@@ -165,6 +166,8 @@ class TrialRun:
     @property
     def best(self) -> Best | None:
         """Of the results that the run has yet to see, too."""
+        if self.plan.goals:
+            return balanced_best(self.plan, self._suggester.front)
         best, best_rank = self.run.best, self.run.best_rank
         for _, trial in sorted(self._suggester.unseen.items()):
             if (rank := trial.rank(self.plan.sign)) and (best_rank is None or rank < best_rank):
@@ -174,8 +177,12 @@ class TrialRun:
     @property
     def history(self) -> list[HistoryPoint]:
         best = self.best if self.done else None
-        end = (self._told, best.value, best.violation) if best else None
-        return read_history(self.run.stored_history(), end=end)
+        value = best and (self._suggester.front.hypervolume if isinstance(best.value, list) else best.value)
+        return read_history(self.run.stored_history(), end=(self._told, value or 0.0, best.violation) if best else None)
+
+    @property
+    def front(self) -> dict[str, Any] | None:
+        return front_document(self.plan, self._suggester.front) if self.plan.goals else None
 
     def summary(self) -> dict[str, Any]:
         """The members of a job that say how its run stands."""
@@ -202,7 +209,7 @@ class TrialRun:
             "error": failure and failure.document(),
             "warnings": [*self.plan.warnings, *warnings],
             "seed": self.plan.seed,
-        }
+        } | ({"hypervolume": self._suggester.front.hypervolume} if self.plan.goals else {})
 
     def trial_counts(self) -> dict[str, int]:
         counts = Counter[str](trial.status for trial in self.trials.values())

@@ -11,6 +11,7 @@ import numpy as np
 
 from bfo_core import names
 from bfo_core.errors import Fault, InvalidRequest
+from bfo_engine.benchmarks import BENCHMARKS
 from bfo_engine.planning.plan import Plan
 from bfo_engine.planning.request import BenchmarkObjective, ExpressionObjective, ProblemFields, Stop
 from bfo_engine.problem.limits import Limits
@@ -174,6 +175,9 @@ def _job(problem: ExperimentProblem, **search: Any) -> JobRequest:
 
 def _plan(problem: ExperimentProblem, index: int, limits: Limits) -> Plan:
     """Checks the problem alone, with a search that nothing can be wrong with."""
+    if isinstance(problem.objective, BenchmarkObjective) and BENCHMARKS[problem.objective.name].goals > 1:
+        detail = "an experiment compares runs by one value, and this benchmark has several goals; use another"
+        raise InvalidRequest.at(f"/problems/{index}/objective/name", detail)
     try:
         return _job(problem, variant="random", parameters={"population": 1}, seed=0).plan(limits)
     except InvalidRequest as error:

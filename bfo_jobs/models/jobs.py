@@ -58,7 +58,11 @@ class Job(_Tracked):
     seed: int
     failed_evaluations: int = Field(description="Those that gave an error, null, NaN or an infinity.")
     trial_counts: TrialCounts
-    best: Best | None = Field(description="Null until a finite value is seen. Stays after a failure or a cancel.")
+    best: Best | None = Field(
+        description="Null until a finite value is seen. Stays after a failure or a cancel. "
+        "With `goals`, a balanced point of the front, and null in lists."
+    )
+    hypervolume: float | None = Field(default=None, description="Of the front. Only for a job with `goals`.")
     recommended: Recommended | None = Field(
         description="Under noise, where `best` is only the luckiest evaluation. Else null."
     )

@@ -58,7 +58,9 @@ class Trials(BaseModel):
 
 class Result(Model):
     id: str = Field(description="The trial's.")
-    value: _Reported = Field(description="Null for a failed evaluation.")
+    value: Annotated[Any, WithJsonSchema(GIVEN_TRIAL_SCHEMA["properties"]["value"])] = Field(
+        description="A list, with `goals`. Null for a failed evaluation."
+    )
     constraints: list[_Constraint] = Field(
         default=[], max_length=MOST_CONSTRAINTS, description="`constraint_count` numbers, each met when 0 or less."
     )
@@ -118,7 +120,7 @@ class TrialRecord(Trial):
     """One point, and what came of it."""
 
     status: TrialStatus
-    value: float | None
+    value: float | list[float | None] | None = Field(description="A list, with `goals`.")
     constraints: list[float | None] = Field(description="As they were reported.")
     feasible: bool | None = Field(description="Null unless it has succeeded.")
     violation: float | None

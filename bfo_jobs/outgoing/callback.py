@@ -58,8 +58,10 @@ class CallRejected(JobFailure):
 
 
 class Callback:
-    def __init__(self, objective: CallbackObjective, job_id: str, most_reply_bytes: int) -> None:
-        self.objective = objective
+    def __init__(
+        self, objective: CallbackObjective, job_id: str, most_reply_bytes: int, goals: tuple[str, ...] = ()
+    ) -> None:
+        self.objective, self._goals = objective, goals
         self._job_id, self._most_reply_bytes = job_id, most_reply_bytes
         self._single = objective.mode == "single"
 
@@ -99,7 +101,7 @@ class Callback:
             payload = {"job_id": self._job_id, "x": trials[0].x, "trial_id": ids[0]}
         else:
             payload = {"job_id": self._job_id, "points": [trial.x for trial in trials], "trial_ids": ids}
-        body = json_text.encode(payload).encode()
+        body = json_text.encode(payload | ({"goals": self._goals} if self._goals else {})).encode()
         headers = objective.headers
         if objective.secret:
             message_id = f"{self._job_id}-{trials[0].number}-{len(trials)}"
@@ -148,16 +150,19 @@ class Callback:
 
     def _expected(self, count: int) -> str:
         constraints = f"[{self.objective.constraint_count} numbers]" if self.objective.constraint_count else ""
+        value = f"[{', '.join(self._goals)}]" if self._goals else "number"
         if self._single:
-            return f'{{"value": number, "constraints": {constraints}}}' if constraints else '{"value": number}'
+            return f'{{"value": {value}, "constraints": {constraints}}}' if constraints else f'{{"value": {value}}}'
         each = f', "constraints": [{constraints} for each point]' if constraints else ""
-        return f'{{"values": [{count} numbers]{each}}}'
+        return f'{{"values": [{f"{value} for each point" if self._goals else f"{count} numbers"}]{each}}}'
 
     def _read(self, reply: Any, count: int) -> list[Observation]:
         wanted = self.objective.constraint_count
         if not self._single:
-            return [self._discreet(each) for each in read_observations(reply, count, wanted, from_json=True)]
-        return [self._discreet(read_observation(reply, wanted, from_json=True))]
+            return [
+                self._discreet(each) for each in read_observations(reply, count, wanted, self._goals, from_json=True)
+            ]
+        return [self._discreet(read_observation(reply, wanted, self._goals, from_json=True))]
 
     def _discreet(self, observation: Observation) -> Observation:
         if observation.error is None:

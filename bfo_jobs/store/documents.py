@@ -25,10 +25,12 @@ def _joined(plain: dict[str, Any], written: dict[str, bytes | None]) -> bytes:
 
 
 def _best(record: Record) -> bytes:
-    if "best_value" not in record:
+    """A list of jobs has no points, and there none for several goals: an older client takes each value for a number."""
+    several = "hypervolume" in record
+    if "best_value" not in record or (several and "best_x" not in record):
         return b"null"
-    violation = float(record["best_violation"])
-    plain = {"value": float(record["best_value"]), "feasible": violation == 0, "violation": violation}
+    violation, values = float(record["best_violation"]), list(map(float, record["best_value"].split(b",")))
+    plain = {"value": values if several else values[0], "feasible": violation == 0, "violation": violation}
     return _joined(plain, {"x": record.get("best_x")})
 
 
@@ -68,6 +70,7 @@ def document(record: Record, **more: str) -> bytes:
             "recommended": _recommended(record),
             "webhook": record.get("delivery", b"null"),
         }
+        written["hypervolume"] = record.get("hypervolume")
         written["trial_counts"] = record.get("trial_counts", _NO_TRIALS)
     else:
         total, completed = int(record["total"]), int(record.get("completed", 0))

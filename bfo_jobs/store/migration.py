@@ -165,7 +165,7 @@ def _trials(run: Run, journal: dict[int, list[Any]], handed_out: dict[int, Any],
         told = [trial.observation for trial in batch if trial.observation]
         if len(told) < len(batch) or not np.array_equal(points, run.pending):
             break
-        run.take(*outcome_arrays(told, plan.constraint_count))
+        run.take(*outcome_arrays(told, plan.shape))
     return trials
 
 

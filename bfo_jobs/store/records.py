@@ -18,6 +18,7 @@ from redis.exceptions import TimeoutError as RedisTimeout
 from bfo_core.function import MOST_REPORTS
 from bfo_core.outputs import were_cut
 from bfo_engine.problem.limits import Limits
+from bfo_engine.problem.ranking import Signs
 from bfo_engine.run.blocks import unpack_trials
 from bfo_engine.run.early_stopping import Bar
 from bfo_engine.run.trial import Trial, TrialStatus
@@ -195,7 +196,7 @@ class Records:
         return Bar(*json.loads(answer[0])).stops(number, listed_reports(answer[1]))
 
     async def add_trials(
-        self, owner: str, ref: str, trials: list[Trial], sign: float, once: IdempotencyKey | None
+        self, owner: str, ref: str, trials: list[Trial], sign: Signs, once: IdempotencyKey | None
     ) -> None:
         """Gives them their numbers."""
         arguments = {"owner": owner, "ref": ref, "trials": new_entries(trials, sign), "most_added": MOST_ADDED_TRIALS}
@@ -217,7 +218,7 @@ class Records:
         plan = await asyncio.to_thread(lambda: JobRequest.parse(json.loads(record["request"])).plan(Limits.lifted()))
 
         def entries(packed: bytes) -> list[Any]:
-            return new_entries(unpack_trials(packed, plan.space), plan.sign)
+            return new_entries(unpack_trials(packed, plan.space), plan.signs)
 
         # No further than the job has come by now, or one that is still running might never let this end.
         job: dict[str, Any] = {"owner": owner, "ref": ref, "before": int(record["next_trial"])}

@@ -8,7 +8,8 @@ from typing import Any
 from bfo_core.function import Report
 from bfo_core.observation import Observation
 from bfo_core.outputs import were_cut
-from bfo_engine.problem.ranking import rank_key, rank_of
+from bfo_engine.problem.ranking import Signs, rank_key, rank_of
+from bfo_engine.run.ledger import Best
 from bfo_engine.run.trial import Trial, judged
 from bfo_jobs.store.layout import Record
 from bfo_jobs.text.json_text import encode
@@ -25,7 +26,7 @@ def result_text(observation: Observation | None, violation: float | None = None)
     return encode({"values": values, "violation": violation} | {name: each for name, each in more.items() if each})
 
 
-def new_entries(trials: Iterable[Trial], sign: float) -> list[list[Any]]:
+def new_entries(trials: Iterable[Trial], sign: Signs) -> list[list[Any]]:
     """For `insert_trials`."""
     entries = []
     for trial in trials:
@@ -44,7 +45,7 @@ def new_entries(trials: Iterable[Trial], sign: float) -> list[list[Any]]:
     return entries
 
 
-def result_entry(number: int, observation: Observation, formula_violation: float, sign: float) -> list[Any]:
+def result_entry(number: int, observation: Observation, formula_violation: float, sign: Signs) -> list[Any]:
     """For `finish_trials`."""
     observation, violation = judged(observation, formula_violation)
     value = observation.value
@@ -94,6 +95,18 @@ def report_text(number: float | None) -> str | None:
     if number is None or not math.isfinite(number):
         return None
     return repr(int(number) if number.is_integer() and abs(number) < 2**53 else number)
+
+
+def stored_signs(record: Record) -> Signs:
+    signs = json.loads(record["sign"])
+    return tuple(signs) if isinstance(signs, list) else float(signs)
+
+
+def chosen_best(best: Best, signs: Signs) -> dict[str, str]:
+    """For `offer_best`."""
+    value = encode(best.value).strip("[]")
+    rank = rank_key(rank_of(best.value, best.violation, signs))
+    return {"value": value, "violation": repr(best.violation), "x": encode(best.x), "rank": rank}
 
 
 def stored_count(record: Record) -> int:

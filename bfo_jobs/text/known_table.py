@@ -13,7 +13,15 @@ from bfo_core import names
 from bfo_jobs.text.cell_numbers import NumberReader, is_missing
 from bfo_jobs.text.csv_text import unguarded
 from bfo_jobs.text.tables import Columns, Row, TableError, read_table
-from bfo_jobs.text.trial_table import VARIABLE_PREFIX, choice_texts, choices_of, constraint_names, variable_names
+from bfo_jobs.text.trial_table import (
+    GOAL_PREFIX,
+    VARIABLE_PREFIX,
+    choice_texts,
+    choices_of,
+    constraint_names,
+    value_columns,
+    variable_names,
+)
 
 _MOST_NAMED = 12
 _NO_LITERAL = (ValueError, TypeError, SyntaxError, MemoryError, RecursionError)
@@ -43,6 +51,11 @@ class KnownTable:
         self.conditions = {each["name"]: each["when"] for each in request.get("variables") or () if each.get("when")}
         self.constraint_count: int = request["objective"].get("constraint_count", 0)
         self._most_rows = most_rows
+        # The spellings of each value's column, Optuna's among them.
+        self.values = [
+            (own, GOAL_PREFIX + goal["name"], f"values_{goal['name']}", f"values_{place}", f"value{place}")
+            for place, (own, goal) in enumerate(zip(value_columns(request), request.get("goals") or (), strict=False))
+        ] or [("value",)]
 
     def read_text(self, text: str) -> list[dict[str, Any]]:
         """Raises `TableError`."""
@@ -59,9 +72,9 @@ class KnownTable:
         variables = (
             () if self.has_whole_points(columns) else (name for name in self.names if name not in self.conditions)
         )
-        return [name for name in variables if not columns.has(*_spellings(name))] + ["value"] * (
-            not columns.has("value")
-        )
+        values = [("value",)] if self.has_whole_points(columns) else self.values
+        lacking = [name for name in variables if not columns.has(*_spellings(name))]
+        return lacking + [spellings[0] for spellings in values if not columns.has(*spellings)]
 
     def is_active(self, name: str, x: Mapping[str, Any]) -> bool:
         for key, values in self.conditions.get(name, {}).items():
@@ -76,10 +89,11 @@ class KnownTable:
 
     def reader(self, columns: Columns, rows: list[Row], delimiter: str) -> "RowReader":
         if missing := self._missing(columns):
+            values = ", ".join(f"`{each[0]}`" for each in self.values)
             has = _listing(list(map(names.quote, columns.heading.cells))) or "nothing"
             raise TableError(
                 f"row {columns.heading.number} has no column {names.quote(missing[0])}, but {has}; "
-                f"a heading should name `value` and each variable: {_listing(self.names)}"
+                f"a heading should name {values} and each variable: {_listing(self.names)}"
             )
         if len(rows) > self._most_rows:
             raise TableError(f"it has more than the limit of {self._most_rows:,} results; keep the best ones")
@@ -92,27 +106,35 @@ class RowReader:
         self._whole_point = columns.find("x") if table.has_whole_points(columns) else None
         separate = table.names if self._whole_point is None else ()
         self._variables = {name: columns.find(*_spellings(name)) for name in separate}
-        self._value = columns.find("value")
+        self._values = [columns.find(*each) for each in (table.values if self._whole_point is None else [("value",)])]
         for name, place in self._variables.items():
-            if place == self._value:
+            if place in self._values:
                 raise TableError(f"column {name!r} may be the variable or the result; name the variable's `x.{name}`")
         self._status, self._error = self._other("status", "state"), self._other("error")
         self._listed = self._other("constraints", "system_attrs_constraints", "user_attrs_constraints")
         self._constraints = self._constraint_columns()
         numeric = [place for name, place in self._variables.items() if name not in table.choices]
-        places = (*numeric, self._value, *self._constraints)
+        places = (*numeric, *self._values, *self._constraints)
         self._numbers = NumberReader((row.cell(place) for row in rows for place in places), delimiter)
 
     def places(self) -> list[int | None]:
         """Of the columns `number`, `status` and `value`, each variable, each constraint, and `error`."""
+        values = self._values if len(self._values) == len(self._table.values) else [None] * len(self._table.values)
         variables = map(self._variables.get, self._table.names)
         constraints = self._constraints or itertools.repeat(None, self._table.constraint_count)
-        return [self._other("number"), self._status, self._value, *variables, *constraints, self._error]
+        return [self._other("number"), self._status, *values, *variables, *constraints, self._error]
 
     def _other(self, *spellings: str) -> int | None:
         """A column that is no variable's."""
         places = map(self._columns.find, spellings)
-        return next((place for place in places if place is not None and place not in self._variables.values()), None)
+        return next(
+            (
+                place
+                for place in places
+                if place is not None and place not in (*self._variables.values(), *self._values)
+            ),
+            None,
+        )
 
     def _constraint_columns(self) -> list[int]:
         """Empty if they are listed in one cell."""
@@ -188,10 +210,16 @@ class RowReader:
             raise TableError(f"row {row.number} needs a value of {names.quote(empty)}; add a column of that name")
         raise self._columns.error_at(row, self._variables[empty], "it has no finite value; give one, or remove the row")
 
+    def _value(self, row: Row) -> Any:
+        if len(self._values) < len(self._table.values):  # listed in one cell
+            return [_as_number(cell) for cell in _items(row.cell(self._values[0]))] or None
+        values = [self._number(row, place) for place in self._values]
+        return values if len(values) > 1 and any(each is not None for each in values) else values[0]
+
     def _reported(self, row: Row, needed: bool) -> list[float | None]:
         if self._constraints or self._listed is None:
             return [self._number(row, place) for place in self._constraints]
-        cells = filter(None, re.split(r"[\s,;()\[\]]+", row.cell(self._listed)))
+        cells = _items(row.cell(self._listed))
         numbers, count = (
             [None if is_missing(cell) else _as_number(cell) for cell in cells],
             self._table.constraint_count,
@@ -217,14 +245,20 @@ class RowReader:
         succeeded = status == "succeeded"
         if status == "waiting" or (x := self._point(row, succeeded)) is None:
             return None
-        if succeeded and (self._value or 0) >= len(row.cells):
-            raise columns.error_at(row, self._value, "the row ends before it; write the value, or nan for a failure")
-        value = self._number(row, self._value)
+        if succeeded and (last := max(place or 0 for place in self._values)) >= len(row.cells):
+            raise columns.error_at(row, last, "the row ends before it; write the value, or nan for a failure")
+        value = self._value(row)
         more = {
-            "constraints": self._reported(row, succeeded and value is not None),
+            "constraints": self._reported(
+                row, succeeded and None not in (value if isinstance(value, list) else [value])
+            ),
             "error": "" if succeeded else unguarded(row.cell(self._error)),
         }
         return {"x": x, "value": value, "status": status} | {name: given for name, given in more.items() if given}
+
+
+def _items(cell: str) -> list[str]:
+    return list(filter(None, re.split(r"[\s,;()\[\]]+", cell)))
 
 
 def _loose(text: str) -> str:

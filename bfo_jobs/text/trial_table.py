@@ -5,16 +5,25 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bfo_core import names
+from bfo_jobs.text.csv_text import csv_lines
 
 MOST_OUTPUT_COLUMNS = 1000
-VARIABLE_PREFIX, _OUTPUT_PREFIX = "x.", "outputs."  # for a name that another column has
+VARIABLE_PREFIX, GOAL_PREFIX, _OUTPUT_PREFIX = "x.", "value.", "outputs."  # for a name that another column has
 OWN_COLUMNS = ("number", "status", "value", "error")
+_RESERVED = (*OWN_COLUMNS, "state", "constraints", "origin")
 
 
 def variable_names(request: Mapping[str, Any]) -> list[str]:
     """Of a request as a job shows it."""
     variables = request.get("variables")
     return [each["name"] for each in variables] if variables else [f"x{index}" for index in range(request["dimension"])]
+
+
+def value_columns(request: Mapping[str, Any]) -> list[str]:
+    """With several goals, one for each: by its name, unless a reader would take that for another column."""
+    taken = {names.folded(name) for name in (*_RESERVED, *variable_names(request))}
+    goals = [goal["name"] for goal in request.get("goals") or ()]
+    return [GOAL_PREFIX * _misleads(names.folded(name), taken) + name for name in goals] or ["value"]
 
 
 def constraint_names(count: int) -> list[str]:
@@ -42,7 +51,7 @@ class TrialTable:
     """`survey` the trials first, for the columns that only some of them need."""
 
     def __init__(self, request: Mapping[str, Any]) -> None:
-        self._variables = variable_names(request)
+        self._variables, self._values = variable_names(request), value_columns(request)
         self._constraints = constraint_names(request["objective"].get("constraint_count", 0))
         self._quoted = {name: choice_texts(choices) for name, choices in choices_of(request).items()}
         self._outputs: dict[str, None] = {}
@@ -56,11 +65,18 @@ class TrialTable:
 
     @property
     def heading(self) -> list[str]:
-        taken = {names.folded(name) for name in (*OWN_COLUMNS, "state", "constraints", "origin", *self._constraints)}
+        taken = {names.folded(name) for name in (*_RESERVED, *self._constraints)}
         variables = [VARIABLE_PREFIX * (names.folded(name) in taken) + name for name in self._variables]
-        taken |= {names.folded(name) for name in self._variables}
+        taken |= {names.folded(name) for name in (*self._variables, *self._values)}
         outputs = [_OUTPUT_PREFIX * _misleads(names.folded(name), taken) + name for name in self._outputs]
-        return [*OWN_COLUMNS[:3], *variables, *self._constraints, *outputs, *OWN_COLUMNS[3:] * self._has_errors]
+        return [
+            *OWN_COLUMNS[:2],
+            *self._values,
+            *variables,
+            *self._constraints,
+            *outputs,
+            *OWN_COLUMNS[3:] * self._has_errors,
+        ]
 
     def _cell(self, name: str, value: object) -> object:
         """An empty cell is an inactive variable's, so null is written out."""
@@ -75,9 +91,18 @@ class TrialTable:
         return [
             trial["number"],
             trial["status"],
-            trial["value"],
+            *(trial["value"] if isinstance(trial["value"], list) else [trial["value"]] * len(self._values)),
             *x,
             *constraints,
             *outputs,
             *[trial["error"]] * self._has_errors,
         ]
+
+
+def front_csv(request: Mapping[str, Any], points: Sequence[Mapping[str, Any]]) -> str:
+    """The columns of the goals and the variables."""
+    table, blank = (
+        TrialTable({**request, "objective": {}}),
+        {"number": 0, "status": "", "constraints": (), "outputs": {}, "error": None},
+    )
+    return csv_lines(row[2:] for row in (table.heading, *(table.row(blank | dict(point)) for point in points)))

@@ -27,6 +27,7 @@ for _command in (
     following.watch,
     following.list_jobs,
     trials.trials,
+    trials.front,
     following.history,
     following.cancel,
     starting.resume,

@@ -69,7 +69,13 @@ def describe(state: State, *, stored: bool = True) -> list[str]:
     rows += [("goes on from", state["resumed_from"])] if state.get("resumed_from") else []
     if best := state.get("best"):
         missed = "" if best["feasible"] else f" (infeasible, by {best['violation']:.6g})"
-        rows += [("best", f"{best['value']!r}{missed}"), *_point(best["x"])]
+        value, goals = repr(best["value"]), state.get("request", {}).get("goals")
+        if goals:
+            value = ", ".join(f"{goal['name']} = {each!r}" for goal, each in zip(goals, best["value"], strict=True))
+        rows += [("balanced" if goals else "best", value + missed), *_point(best["x"])]
+    if "hypervolume" in state:
+        where = f"{len(state['front']['points']):,} points, " if "front" in state else ""
+        rows += [("front", f"{where}hypervolume {state['hypervolume']:.6g}")]
     if advice := state.get("recommended"):
         rows += [("recommended", f"{advice['value']:.6g} ± {advice['standard_error']:.2g}"), *_point(advice["x"])]
     if webhook := state.get("webhook"):
@@ -101,6 +107,7 @@ def show_listing(states: Sequence[State]) -> None:
             best = state["best"] or {"value": None, "feasible": True}
             cells |= {"variant": state["variant"], "evaluations": f"{state['evaluations']:,}"}
             cells["best"] = short_number(best["value"]) + ("" if best["feasible"] else " (infeasible)")
+            cells["best"] = "a front" if "hypervolume" in state else cells["best"]
         rows.append(cells | {"created": _created(state), "name": state["name"] or ""})
     numeric = ("done", "runs", "failed", "evaluations", "best")
     show_table(list(rows[0]), [list(row.values()) for row in rows], numeric)
@@ -110,8 +117,10 @@ def show_history(points: Sequence[Mapping[str, Any]]) -> None:
     rows = [
         [f"{point['evaluations']:,}", *(short_number(point[name]) for name in HISTORY_COLUMNS[1:])] for point in points
     ]
-    heading = list(HISTORY_COLUMNS)
+    heading = [
+        "hypervolume" if name == "best" and points and "hypervolume" in points[0] else name for name in HISTORY_COLUMNS
+    ]
     if points and "feasible" in points[0]:
         heading.append("feasible")
         rows = [[*row, "yes" if point["feasible"] else "no"] for row, point in zip(rows, points, strict=True)]
-    show_table(heading, rows, HISTORY_COLUMNS)
+    show_table(heading, rows, heading[: len(HISTORY_COLUMNS)])

@@ -41,7 +41,7 @@ class LocalRun:
             program.first_number = self._first_number
             plan = job.trials.plan
             say(*(f"Warning: {each}" for each in plan.idle_slot_warnings(flags.parallel)))
-            return job.finish_with(Function(program, False, plan.constraint_count), flags.parallel, threads, show)
+            return job.finish_with(Function(program, False, plan.shape), flags.parallel, threads, show)
 
     @contextlib.contextmanager
     def _recording(self) -> Iterator[None]:

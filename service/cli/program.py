@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from typing import IO, Any
 
 from bfo_core.function import RunningTrial
-from bfo_core.observation import Observation
+from bfo_core.observation import Observation, Shape
 from bfo_core.outputs import fitted_error, fitted_outputs
 from bfo_core.plain import plain
 from service.cli.exits import CommandError, Exit
@@ -39,7 +39,7 @@ class Program:
     """Called from several threads at once, as a function is."""
 
     workplaces: Workplaces
-    constraint_count: int
+    shape: Shape
     patterns: ResultPatterns | None
     timeout: float | None
     give_up_after: int
@@ -124,7 +124,7 @@ class Program:
             texts, source = self._result_file(place) if place.result_file else ([_tail(out), said_aside], "its output")
             if self.patterns:
                 return self.patterns.read(texts, source)
-            return read_ending(texts[0], self.constraint_count, source)
+            return read_ending(texts[0], self.shape, source)
         except NoResult as failure:
             raise NoResult(failure.args[0], earlier) from None
 

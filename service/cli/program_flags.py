@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from bfo_core.observation import Shape
 from service.cli.exits import CommandError
 from service.cli.options import option
 from service.cli.placeholders import Template
@@ -81,12 +82,12 @@ class ProgramFlags:
         from service.cli.program import Program
 
         assert self.command is not None
-        count = request["objective"].get("constraint_count", 0)
+        shape = Shape.of(request)
         if self.patterns:
-            self.patterns.check(count)
+            self.patterns.fit(shape)
         folder = self.runs_folder or (DEFAULT_RUNS_FOLDER if self.keep_runs else None)
         workplaces = Workplaces(request, self.command, self._templates, self.result_file, folder, self.parallel)
-        return Program(workplaces, count, self.patterns, self.timeout, self.give_up_after, self.keep_runs)
+        return Program(workplaces, shape, self.patterns, self.timeout, self.give_up_after, self.keep_runs)
 
     @contextlib.contextmanager
     def running(self, request: Mapping[str, Any]) -> Iterator[tuple["Program", Any]]:

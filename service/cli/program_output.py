@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from bfo_core.errors import ObjectiveError
-from bfo_core.names import quote
-from bfo_core.observation import Observation, read_observation
+from bfo_core.names import listing, quote
+from bfo_core.observation import Observation, Shape, read_observation
 from bfo_jobs.text.trial_table import constraint_names
 from service.cli.exits import CommandError
 from service.cli.printed import NUMBER, bare_numbers, printed_number
@@ -27,18 +27,23 @@ def last_line(text: str) -> str:
     return (text.strip().splitlines() or [""])[-1].strip()
 
 
-def read_ending(text: str, constraint_count: int, source: str = "its output") -> Observation:
+def read_ending(text: str, shape: Shape, source: str = "its output") -> Observation:
     """Numbers, or an object. A number inside a log line is never taken."""
     line = last_line(text)
     try:
-        if (result := _last_object(text) if line.endswith("}") else _numbers(line, constraint_count)) is not None:
-            return read_observation(result, constraint_count, from_json=True)
+        if (result := _last_object(text, shape) if line.endswith("}") else _numbers(line, shape)) is not None:
+            return read_observation(result, *shape, from_json=True)
     except ObjectiveError as error:
         raise NoResult(f"{source} ends with {quote(line)}: {error}") from None
-    expected = f"the value and {constraint_count} constraints" if constraint_count else "a number"
+    expected = _wanted(shape) if any(shape) else "a number"
     came = f"{source} ends with {quote(line)}" if line else "it printed nothing"
     came = came if line or source == "its output" else f"{source} is empty"
     raise NoResult(f'{came}; expected {expected} on the last line, or JSON with a "value". Else give --result-pattern')
+
+
+def _wanted(shape: Shape) -> str:
+    value = f"a value for each goal ({listing(shape.goals)})" if shape.goals else "a value"
+    return f"{value} and {shape.constraint_count} constraints"
 
 
 def _constraint(word: Any) -> Any:
@@ -46,26 +51,24 @@ def _constraint(word: Any) -> Any:
     return _TRUTHS.get(word.lower(), printed_number(word)) if isinstance(word, str) else word
 
 
-def _numbers(line: str, constraint_count: int) -> dict[str, Any] | None:
-    words = bare_numbers(line).split()
-    if constraint_count and len(words) == 1:
-        words = words[0].split(",")  # never without constraints: 1,5 may be a decimal comma
+def _numbers(line: str, shape: Shape) -> dict[str, Any] | None:
+    words, count = bare_numbers(line).split(), len(shape.goals) or 1
+    if any(shape) and len(words) == 1:
+        words = words[0].split(",")  # never for a single number: 1,5 may be a decimal comma
     words = [word.removesuffix(",") for word in words]
-    numbers = [*map(printed_number, words[:1]), *map(_constraint, words[1:])]
+    numbers = [*map(printed_number, words[:count]), *map(_constraint, words[count:])]
     if not numbers or not all(isinstance(number, float | bool) for number in numbers):
         return None
-    if len(numbers) != 1 + constraint_count and (len(numbers) > 1 or math.isfinite(numbers[0])):
-        raise NoResult(
-            f"it printed {len(numbers)} numbers, but the job takes a value and {constraint_count} constraints"
-        )
-    return {"value": numbers[0], "constraints": numbers[1:]}
+    if len(numbers) != count + shape.constraint_count and (len(numbers) > 1 or math.isfinite(numbers[0])):
+        raise NoResult(f"it printed {len(numbers)} numbers, but the job takes {_wanted(shape)}")
+    return {"value": numbers[:count], "constraints": numbers[count:]}
 
 
-def _last_object(text: str) -> dict[str, Any] | None:
+def _last_object(text: str, shape: Shape) -> dict[str, Any] | None:
     """The JSON object that ends the output, on one line or on several."""
     for start in reversed([found.start() for found in re.finditer(r"^[ \t]*\{", text, re.MULTILINE)][-100:]):
         with contextlib.suppress(ValueError, RecursionError):
-            if (result := json.loads(text[start:])).keys() & {"value", "error"}:
+            if (result := json.loads(text[start:])).keys() & {"value", "error", *shape.goals}:
                 return {
                     name: printed_number(each) if name in ("value", "constraints") else each
                     for name, each in result.items()
@@ -83,8 +86,7 @@ class ResultPatterns:
             for name, group in pattern.groupindex.items():
                 if self._groups.setdefault(name, (index, group)) != (index, group):
                     raise CommandError(f"two of --result-pattern have a group named {name}; rename one")
-        if "value" not in self._groups:
-            self._groups["value"] = self._value_group()
+        self._shape = Shape()
 
     def _value_group(self) -> tuple[int, int]:
         unnamed = [
@@ -104,7 +106,13 @@ class ResultPatterns:
     def constraint_count(self) -> int:
         return sum(bool(re.fullmatch(r"constraint\d+", name)) for name in self._groups)
 
-    def check(self, constraint_count: int) -> None:
+    def fit(self, shape: Shape) -> None:
+        """To the job, before the first run."""
+        self._shape, constraint_count = shape, shape.constraint_count
+        if lacking := [goal for goal in shape.goals if goal not in self._groups]:
+            raise CommandError(f"--result-pattern needs a group for each goal; add (?P<{lacking[0]}>...)")
+        if not shape.goals and "value" not in self._groups:
+            self._groups["value"] = self._value_group()
         wanted = constraint_names(constraint_count)
         if self.constraint_count != constraint_count or not self._groups.keys() >= set(wanted):
             raise CommandError(
@@ -115,21 +123,22 @@ class ResultPatterns:
     def read(self, texts: Sequence[str], source: str) -> Observation:
         """A pattern that is not in one of `texts` is looked for in the next."""
         matches = [_last_match(pattern, texts) for pattern in self._patterns]
-        needed, fields = ["value", *constraint_names(self.constraint_count)], {}
+        goals = self._shape.goals or ("value",)
+        needed, fields = [*goals, *constraint_names(self.constraint_count)], {}
         for name, (index, group) in self._groups.items():
             if (found := matches[index]) and found[group] is not None:
                 fields[name] = _whole_number(found, group)
             elif name in needed:
                 ending = f"it ends with {quote(last_line(texts[0]))}" if texts[0].strip() else "it is empty"
                 raise NoResult(f"{quote(self._patterns[index].pattern)} is not in {source}; {ending}")
-        value, *constraints = (fields.pop(name) for name in needed)
+        value, constraints = ([fields.pop(name) for name in part] for part in (goals, needed[len(goals) :]))
         result = {"value": printed_number(value), "constraints": list(map(_constraint, constraints))}
         outputs = {
             name: int(text) if re.fullmatch(r"-?[1-9]\d{0,14}|0", text) else printed_number(text)
             for name, text in fields.items()
         }
         try:
-            return read_observation(result | {"outputs": outputs}, self.constraint_count, from_json=True)
+            return read_observation(result | {"outputs": outputs}, *self._shape, from_json=True)
         except ObjectiveError as error:
             raise NoResult(f"by --result-pattern, in {source}: {error}") from None
 

@@ -54,7 +54,9 @@ class StopFlags:
 
 @dataclass
 class RequestFlags:
-    formula: Annotated[str | None, option("TEXT", 'The objective, such as "(x[0]-1)^2 + x[1]^2".')] = None
+    formula: Annotated[
+        list[str] | None, option("TEXT", 'The objective, such as "(x[0]-1)^2 + x[1]^2". One for each --goal.')
+    ] = None
     benchmark: Annotated[str | None, option("NAME", "A built-in objective, such as rastrigin.")] = None
     bounds: Annotated[
         list[str] | None, option("LOW:HIGH", "One for all variables, or one each: --bounds=-5:5,0:1.")
@@ -85,6 +87,10 @@ class RequestFlags:
     maximize: Annotated[
         bool | None, typer.Option("--maximize/--minimize", help="The direction.", show_default=False)
     ] = None
+    goal: Annotated[
+        list[str] | None,
+        option("NAME:min|max", "One of several, with its threshold if it has one: mass:min:40. Repeatable."),
+    ] = None
     variant: Annotated[str | None, option("NAME", "The optimizer, such as pbfo.")] = None
     parameter: Annotated[
         list[str] | None, option("NAME=VALUE", "One of the variant's: population=50. Repeatable.", "--parameter", "-p")
@@ -98,8 +104,9 @@ class RequestFlags:
             raise CommandError("give --formula or --benchmark, not both")
         if self.bounds and self.variable:
             raise CommandError("give --bounds or --variable, not both")
+        override(request, goals=list(map(_goal, self.goal or ())))
         if self.formula is not None:
-            set_objective(request, "expression", formula=self.formula)
+            set_objective(request, "expression", formula=self.formula if member(request, "goals") else self.formula[-1])
         if self.benchmark is not None:
             set_objective(request, "benchmark", name=self.benchmark)
         self._apply_space(request)
@@ -168,6 +175,12 @@ def _pair(text: str) -> list[Any]:
     if text.count(":") != 1:
         raise CommandError(f"--bounds takes LOW:HIGH, such as --bounds=-5:5, but got {names.quote(text)}")
     return [_value(end) for end in text.split(":")]
+
+
+def _goal(text: str) -> Request:
+    if not (found := re.fullmatch(r"([^:]+)(?::(min|max)(?:imi[sz]e)?(?::([^:]+))?)?", text.strip(), re.IGNORECASE)):
+        raise CommandError(f"--goal takes NAME:min or NAME:max, then :THRESHOLD if wanted; but got {names.quote(text)}")
+    return {"name": found[1], "direction": f"{(found[2] or 'min').lower()}imize", "threshold": _value(found[3])}
 
 
 def _choices(text: str) -> list[Any]:

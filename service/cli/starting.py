@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from bfo_jobs.text.csv_text import history_csv
+from bfo_jobs.text.trial_table import front_csv
 from service.cli.display import show_state
 from service.cli.exits import CommandError, Exit, exit_as
 from service.cli.following import follow
@@ -72,13 +73,14 @@ def run(
         Path | None, option("FILE", "Add each trial to this CSV file when it ends. A rerun goes on from there.")
     ] = None,
     history: Annotated[Path | None, option("FILE", "Write the run's history there, as CSV.")] = None,
+    front: Annotated[Path | None, option("FILE", "With several goals, write their front there, as CSV.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Run a job in this process, with no service. Flags override the file's fields."""
     request = _request(file, flags, stop)
     _set_objective(request, file is not None, flags, program, constraint_count)
-    if trials and any(trials.resolve() == Path(other).resolve() for other in (*(known or ()), history) if other):
-        raise CommandError(f"--trials reads and writes {trials} by itself; leave it out of --known and --history")
+    if trials and any(trials.resolve() == Path(other).resolve() for other in (*(known or ()), history, front) if other):
+        raise CommandError(f"--trials reads and writes {trials} by itself; give other flags another file")
     _add_known(request, known)
     from bfo_client.progress import progress_bar
 
@@ -88,7 +90,12 @@ def run(
 
         local = LocalRun(request, program, trials)
         rows = stack.enter_context(history.open("w")) if history else None  # before the run, in case it cannot be
+        if front and "goals" not in local.job.request:
+            raise CommandError("--front goes with several of --goal")
+        points = stack.enter_context(front.open("wb")) if front else None
         job = local.finish(show_progress)
+        if points:
+            points.write(front_csv(job["request"], job["front"]["points"]).encode())
         if rows:
             rows.write(history_csv(local.job.trials.history, "\n"))
     show_state(job, as_json, stored=False)

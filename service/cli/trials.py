@@ -1,13 +1,16 @@
 """`bfo trials`: what a job has tried, and what came of it."""
 
+import csv
+import io
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from bfo_jobs.text.csv_text import csv_lines
-from bfo_jobs.text.trial_table import TrialTable, variable_names
+from bfo_jobs.text.trial_table import TrialTable, front_csv, value_columns, variable_names
 from service.cli.display import short_number
 from service.cli.options import AsJson, Connection, JobId, check_one_format, option
+from service.cli.printed import printed_number
 from service.cli.terminal import say, show_file, show_json, show_table
 
 if TYPE_CHECKING:
@@ -49,6 +52,26 @@ def trials(
         say("No trials." + ' The job was posted without "keep_trials": true.' * (not job.request.get("keep_trials")))
 
 
+def front(
+    job_id: JobId,
+    *,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV, in full precision.")] = False,
+    connection: Connection,
+    as_json: AsJson = False,
+) -> None:
+    """List the trade-offs of a job with several goals: the points that no other beats."""
+    check_one_format(as_csv, as_json)
+    with connection.client() as client:
+        found, request = client.front(job_id), client.get(job_id).request
+    if as_json:
+        show_json({"points": found, **vars(found)})
+    elif as_csv:
+        show_file(front_csv(request, found))
+    else:
+        heading, *rows = csv.reader(io.StringIO(front_csv(request, found)))
+        show_table(heading, [[_short(printed_number(cell)) for cell in row] for row in rows], heading)
+
+
 def _short(value: Any, width: int = _CELL_WIDTH) -> str:
     if value is None or isinstance(value, float):
         return short_number(value)
@@ -57,7 +80,7 @@ def _short(value: Any, width: int = _CELL_WIDTH) -> str:
 
 
 def _show(job: "Job", listed: list["Trial"]) -> None:
-    names = variable_names(job.request)
+    names, values = variable_names(job.request), value_columns(job.request)
     outputs = list(dict.fromkeys(name for trial in listed for name in trial.outputs))
     errors = any(trial.error for trial in listed)
     shown = [*names[:_MOST_COLUMNS], *outputs[:_MOST_COLUMNS]]
@@ -67,10 +90,14 @@ def _show(job: "Job", listed: list["Trial"]) -> None:
         if isinstance(x, dict):
             x = [("null" if x[name] is None else x[name]) if name in x else None for name in names]
         standing = "infeasible" if trial.feasible is False else trial.status
-        cells = [trial.value, *x[:_MOST_COLUMNS], *map(trial.outputs.get, outputs[:_MOST_COLUMNS])]
+        cells = [
+            *(trial.value if isinstance(trial.value, list) else [trial.value] * len(values)),
+            *x[:_MOST_COLUMNS],
+            *map(trial.outputs.get, outputs[:_MOST_COLUMNS]),
+        ]
         row = [str(trial.number), standing + " (known)" * (trial.origin == "known"), *map(_short, cells)]
         rows.append(row + [_short((trial.error or "").strip().partition("\n")[0], _ERROR_WIDTH)] * errors)
     columns = list(map(_short, shown))
-    show_table(["number", "status", "value", *columns, *["error"] * errors], rows, ["number", "value", *columns])
+    show_table(["number", "status", *values, *columns, *["error"] * errors], rows, ["number", *values, *columns])
     if len(shown) < len(names) + len(outputs):
         say("There are more columns; --csv and --json give them all.")

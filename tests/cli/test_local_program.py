@@ -140,6 +140,19 @@ def test_the_file_of_another_problem_is_refused_and_left_alone(bfo):
     assert Path("t.csv").read_text() == "width,value\n1,2\n"
 
 
+@pytest.mark.parametrize(
+    "command",
+    [["echo {x0} {x0}"], ["echo a={x0} b={x0}", "--result-pattern", r"a=(?P<mass>\S+) b=(?P<x0>\S+)"]],
+)
+def test_several_goals_go_on_from_their_columns(bfo, command):
+    flags = ["--bounds", "0:1,0:1", "--goal", "mass:min", "--goal", "x0:max", "--trials", "t.csv", "--front", "f.csv"]
+    for budget in (3, 6):
+        done = bfo("run", *flags, "--max-evaluations", budget, "--command", *command)
+    assert [(row["mass"], row["value.x0"]) for row in rows()] == [(row["x0"],) * 2 for row in rows()]
+    assert sorted(row["mass"] for row in rows("f.csv")) == sorted({row["mass"] for row in rows()})
+    assert (len(rows()), "hypervolume" in done.stdout) == (6, True)
+
+
 def test_a_formula_has_a_file_of_trials_too(bfo):
     for budget in (20, 30):
         bfo("run", "--formula", "x[0]", *SPACE, "--trials", "t.csv", "--max-evaluations", budget)

@@ -12,6 +12,7 @@ from scipy.stats import kstest
 
 from bfo_core.errors import InvalidRequest
 from bfo_engine.benchmarks import BENCHMARKS, compile_all
+from bfo_engine.benchmarks.trade_offs import TRADE_OFFS
 
 
 def index(x):
@@ -80,7 +81,7 @@ def noise(count, seed=0, start=0):
 
 
 def test_every_function_is_listed():
-    assert list(BENCHMARKS) == [*PLAIN, *SUITE_NAMES]
+    assert list(BENCHMARKS) == [*PLAIN, *SUITE_NAMES, *(each.name for each in TRADE_OFFS)]
 
 
 @pytest.mark.parametrize("name", PLAIN)

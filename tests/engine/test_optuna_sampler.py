@@ -16,7 +16,7 @@ optuna.logging.set_verbosity(optuna.logging.ERROR)
 class TestByOptunasOwnCases(
     pytest_samplers.BasicSamplerTestCase,
     pytest_samplers.RelativeSamplerTestCase,
-    pytest_samplers.SingleOnlySamplerTestCase,
+    pytest_samplers.MultiObjectiveSamplerTestCase,
 ):
     @pytest.fixture
     def sampler(self):
@@ -71,6 +71,15 @@ def test_it_learns_from_pruned_trials(pruner):
 
     study = run(objective, 40, pruner=pruner, study_name="pruned")
     assert (study.best_value < 0.02, TrialState.PRUNED in {trial.state for trial in study.trials}) == (True, True)
+
+
+def test_several_directions_get_a_front():
+    def objective(trial):
+        a, b = trial.suggest_float("a", 0, 1), trial.suggest_float("b", -1, 1)
+        return a + (b - 0.3) ** 2, a
+
+    front = run(objective, 25, directions=["minimize", "maximize"]).best_trials
+    assert sum(abs(trial.params["b"] - 0.3) < 0.05 for trial in front) >= 10
 
 
 def test_threads_get_points_of_their_own():

@@ -7,6 +7,7 @@ import signal
 import psutil
 import pytest
 
+from bfo_engine import minimize
 from bfo_jobs import queue
 from tests.faults.stages import LONG, held_at, long_outcome, under_way
 from tests.harness import Service, bowl, gone, wait_for
@@ -192,3 +193,19 @@ def test_an_eager_job_loses_no_result_and_ends_at_its_budget(victim, endpoint, r
     assert (job["evaluations"], job["best"]["value"] < 1e-6) == (300, True)
     assert [trial["value"] for trial in trials] == [bowl(trial["x"]) for trial in trials]
     assert len(trials) == 300 <= len(endpoint.points) <= 304
+
+
+def test_a_job_with_several_goals_ends_with_the_front_that_it_would_have_had(victim, endpoint):
+    def beam(x):
+        return [bowl(x), x[0]]
+
+    def answer(call):
+        if len(endpoint.received) == 100:
+            victim.child("wait").kill()
+        return {"value": beam(call.json["x"])}
+
+    endpoint.answer = answer
+    run = {"bounds": [[-1, 1]] * 2, "goals": ["a", "b"], "seed": 1, "parameters": {"expensive": False}}
+    job = victim.api.run(**run, objective=endpoint.objective(mode="single"), stop={"max_evaluations": 200})
+    front = victim.api.get(f"/v1/jobs/{job['id']}/front").json()
+    assert (front["points"], len(endpoint.received)) == (minimize(beam, **run, max_evaluations=200).front, 201)

@@ -13,6 +13,7 @@ from tests.harness import ROOT, environment
 PROGRAM = """
 import bfo_client
 from bfo_client import Client, serve_callback
+from bfo_client.progress import summary
 
 assert not hasattr(Client, "trials"), bfo_client.__file__
 client, run = Client(), {"bounds": [[-1, 1]] * 2, "seed": 5}
@@ -32,12 +33,14 @@ assert client.tell(job, {trial.id: 1.5}).accepted == 1
 assert (client.cancel(job).best.value, client.history(job)[-1].best) == (1.5, 1.5)
 assert next(client.list()).id == job.id
 client.delete(job)
+assert any("hypervolume" in each and summary(each) for each in client.list(limit=10))
 print(repr(first.fun))
 """
 
 
 @pytest.mark.parametrize("release", ["855c2e5"])
 def test_a_program_written_against_it(service, tmp_path, release):
+    service.api.run(objective={"type": "benchmark", "name": "zdt1"}, stop={"max_evaluations": 5})
     archive = subprocess.run(["git", "archive", release, "bfo_client"], cwd=ROOT, capture_output=True)
     if archive.returncode:
         pytest.skip("this checkout does not have the release in its history")

@@ -23,7 +23,8 @@ if args.trials then
   if book.external and book.counts.waiting + book.counts.running == 0 then redis.call('UNLINK', key(ref, 'asks')) end
   insert_trials(book, args.trials)
 end
-if args.best then offer_best(book, args.best.rank .. padded(0), args.best.value, args.best.violation, args.best.x) end
+local best = args.best
+if best then offer_best(book, best.rank .. padded(0), best.value, best.violation, best.x, best.chosen) end
 drop_trials(book, args.unkept or {})
 if is_final(args.next) and book.callback then release_all(book) end
 if args.reopen_from then reopen_failures(book, args.reopen_from) end

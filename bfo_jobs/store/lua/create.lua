@@ -35,7 +35,7 @@ if args.source then
   local carried = get(
     args.source, 'state', 'history', 'trail', 'suggester', 'seconds', 'evaluations', 'failures', 'best_rank',
     'best_value', 'best_violation', 'best_x', 'next_trial', 'trial_counts', 'known', 'added', 'reopened', 'proven_at',
-    'told_through', 'outputs_cut', 'recommended', 'recommended_x', 'bar'
+    'told_through', 'outputs_cut', 'recommended', 'recommended_x', 'bar', 'front', 'front_seen', 'hypervolume'
   )
   for name, value in pairs(carried) do
     if value then set(ref, name, value) end

@@ -29,7 +29,7 @@ local VIEW = {
   'status', 'revision', 'phase', 'name', 'variant', 'seed', 'progress', 'budget', 'evaluations', 'failures',
   'best_value', 'best_violation', 'stop_reason', 'error', 'restarts', 'resumed_from', 'created_at', 'started_at',
   'finished_at', 'expires_at', 'delivery', 'total', 'completed', 'trial_counts', 'warnings', 'outputs_cut',
-  'trial_limit', 'recommended',
+  'trial_limit', 'recommended', 'hypervolume',
 }
 local POINTS = { 'best_x', 'recommended_x' }
 local WHOLE = { 'request', unpack(POINTS) }

@@ -78,8 +78,18 @@ local function write_trial(book, trial, status)
   redis.call('HSET', key(book.ref, 'trials'), trial.number, trial_text(trial))
 end
 
-local function offer_best(book, rank, value, violation, x)
-  if book.best_rank and rank >= book.best_rank then return end
+-- Of ranks with a trial's number after them. With several goals, it has to be as good in each.
+local function beats(rank, other)
+  if rank >= other or #rank == 48 or string.sub(rank, 1, 16) ~= string.sub(other, 1, 16) then return rank < other end
+  for first = 17, #rank - 16, 16 do
+    if string.sub(rank, first, first + 15) > string.sub(other, first, first + 15) then return false end
+  end
+  return true
+end
+
+-- With several goals, the run has `chosen` a balanced point; that gives way only to one that beats it.
+local function offer_best(book, rank, value, violation, x, chosen)
+  if book.best_rank and (chosen and beats(book.best_rank, rank) or not (chosen or beats(rank, book.best_rank))) then return end
   change(book, 'best_rank', rank)
   change(book, 'best_value', value)
   change(book, 'best_violation', violation)

@@ -1,6 +1,7 @@
 """Ask and tell: handing trials out, and hearing what came of them."""
 
 import contextlib
+import json
 import secrets
 import time
 from typing import Any, NamedTuple
@@ -8,7 +9,8 @@ from typing import Any, NamedTuple
 from fastapi import APIRouter, Request, Response
 
 from bfo_core.errors import InvalidRequest, ObjectiveError
-from bfo_core.observation import Observation, read_observation
+from bfo_core.observation import Observation, Shape, read_observation
+from bfo_engine.problem.ranking import Signs
 from bfo_jobs.models.trials import (
     AskRequest,
     Released,
@@ -22,7 +24,7 @@ from bfo_jobs.models.trials import (
 from bfo_jobs.store.layout import Record, is_final
 from bfo_jobs.store.records import Refused, UnknownTrial
 from bfo_jobs.store.scripts import StoreError
-from bfo_jobs.store.trials import result_entry
+from bfo_jobs.store.trials import result_entry, stored_signs
 from service.api.client_request import ClientRequest, ref_of
 from service.api.description import IDEMPOTENCY_KEY, takes
 from service.api.problems import described
@@ -42,8 +44,8 @@ _UNKNOWN_TRIAL = "this job has handed out no trial with this id; use an id from 
 class _Ranking(NamedTuple):
     """What it takes to rank a job's results. It never changes."""
 
-    sign: float
-    constraint_count: int
+    signs: Signs
+    shape: Shape
     has_formulas: bool
 
 
@@ -53,12 +55,13 @@ _rankings: dict[tuple[str, str], _Ranking] = {}
 async def _ranking(client: ClientRequest, ref: str) -> _Ranking:
     """Remembered, so that a tell is one call to the store."""
     if (ranking := _rankings.get((client.owner, ref))) is None:
-        record = await client.read(ref, ("sign", "constraint_count", "formulas"))
+        record = await client.read(ref, ("sign", "constraint_count", "formulas", "goals"))
         if "constraint_count" not in record:
             raise Refused("not_external")
         if len(_rankings) >= _MOST_REMEMBERED:
             _rankings.clear()
-        ranking = _Ranking(float(record["sign"]), int(record["constraint_count"]), "formulas" in record)
+        shape = Shape(int(record["constraint_count"]), tuple(json.loads(record.get("goals", "[]"))))
+        ranking = _Ranking(stored_signs(record), shape, "formulas" in record)
         _rankings[client.owner, ref] = ranking
     return ranking
 
@@ -90,13 +93,11 @@ def _settled(record: Record) -> bool:
     return is_final(record) or record.get("phase") == b"idle"
 
 
-def _results(body: Any, job_id: str, constraint_count: int) -> list[tuple[int, Observation]]:
+def _results(body: Any, job_id: str, shape: Shape) -> list[tuple[int, Observation]]:
     results = []
     for index, result in enumerate(TellRequest.parse(body).results):
         try:
-            results.append(
-                (number_of(job_id, result.id), read_observation(vars(result), constraint_count, from_json=True))
-            )
+            results.append((number_of(job_id, result.id), read_observation(vars(result), *shape, from_json=True)))
         except ObjectiveError as error:
             raise InvalidRequest.at(f"/results/{index}/{error.field}", str(error)) from None
     return results
@@ -113,8 +114,8 @@ async def tell(job_id: str, request: Request) -> Response:
     A result is stored also after its lease or its job has ended. A callback that answered 202 tells its results here.
     """
     client, ref = ClientRequest(request), ref_of("job", job_id)
-    sign, constraint_count, has_formulas = await _ranking(client, ref)
-    results = await client.body(lambda body: _results(body, job_id, constraint_count), quick=True)
+    sign, shape, has_formulas = await _ranking(client, ref)
+    results = await client.body(lambda body: _results(body, job_id, shape), quick=True)
     violations = [0.0] * len(results)
     if has_formulas:
         trials = await client.records.trials(client.owner, ref, [number for number, _ in results])

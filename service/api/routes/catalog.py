@@ -40,6 +40,7 @@ class BenchmarkEntry(BaseModel):
     optimum_note: str
     shiftable: bool
     noisy: bool
+    goals: int = Field(description="How many values it gives. DTLZ takes any count of `goals`.")
     available: bool = Field(description="False when it needs the extra `suites`, which is not installed.")
 
 

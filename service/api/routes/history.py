@@ -54,7 +54,8 @@ async def get_history(
     record = await ClientRequest(request).read(ref_of("job", job_id), ("history", "migrated_at_end"))
     end = None
     if is_final(record) and "best_value" in record and "migrated_at_end" not in record:  # that one shows what it showed
-        end = int(record["evaluations"]), float(record["best_value"]), float(record["best_violation"])
+        value = record.get("hypervolume") or record["best_value"]
+        end = int(record["evaluations"]), float(value), float(record["best_violation"])
     points = read_history(record.get("history", b""), after, end)
     if format == "json":
         return json_response(encode({"points": points}))

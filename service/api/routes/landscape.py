@@ -58,6 +58,8 @@ def _landscape(stored: bytes) -> str:
     if request["objective"]["type"] not in ("benchmark", "expression"):
         detail = "a map is drawn for a benchmark or a formula; your own objective is never called just to draw one"
         raise Rejection(409, "no_landscape", detail)
+    if "goals" in request:
+        raise Rejection(409, "no_landscape", "a map shows one value, and this job has several goals")
     if request["dimension"] != 2:
         raise Rejection(409, "no_landscape", f"a map needs 2 variables, and this job has {request['dimension']:,}")
     plan = JobRequest.parse(request).plan(Limits.lifted())

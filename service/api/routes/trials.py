@@ -24,6 +24,7 @@ from bfo_jobs.models.trials import (
     trial_id,
 )
 from bfo_jobs.store.records import Refused, UnknownTrial
+from bfo_jobs.store.trials import stored_signs
 from bfo_jobs.text.csv_text import csv_lines
 from bfo_jobs.text.json_text import encode
 from bfo_jobs.text.trial_table import TrialTable
@@ -41,7 +42,7 @@ _EXAMPLES = {"a point and a result": {"trials": [{"x": [0.5, 0.5]}, {"x": [0.1, 
 
 
 def _page_token(value: str) -> str | None:
-    if value and not re.fullmatch(r"[a-f]([0-9a-f]{32})?[0-9]{16}", value):
+    if value and not re.fullmatch(r"[a-f]([0-9a-f]{16}){0,11}[0-9]{16}", value):
         raise ValueError(tracking.NO_PAGE_TOKEN)
     return value or None
 
@@ -130,7 +131,7 @@ async def add_trials(job_id: str, request: Request) -> Response:
         return added_trials(plan, rows)
 
     trials = await client.body(read)
-    await client.records.add_trials(client.owner, ref, trials, float(record["sign"]), client.once)
+    await client.records.add_trials(client.owner, ref, trials, stored_signs(record), client.once)
     return json_response(encode({"trials": [_document(job_id, trial) for trial in trials]}))
 
 

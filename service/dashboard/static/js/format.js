@@ -9,6 +9,7 @@ export const percent = (share) => `${Math.floor(share * 100)}%`;
 /** Rounded to `digits` significant digits. */
 export function number(value, digits = 6) {
   if (value === null || value === undefined) return NOTHING;
+  if (Array.isArray(value)) return value.map((each) => number(each, digits)).join(", ");
   const size = Math.abs(value);
   const rounded = Number(value.toPrecision(digits));
   const isPlain = size === 0 || (size >= 1e-3 && size < 1e6);

@@ -29,7 +29,9 @@ function figures(job, { direction, stop }) {
   const budget = [stop.max_evaluations && `of ${count(stop.max_evaluations)}`, failed > 0 && `${count(failed)} failed`];
   const waiting = { queued: "waiting to start", running: "running", failed: "it failed" }[job.status];
   return [
-    advice
+    job.hypervolume !== undefined
+      ? ["Hypervolume", number(job.hypervolume), best ? `balanced at ${number(best.value, 4)}` : "no finite value so far"]
+      : advice
       ? ["Recommended", number(advice.value, 4), `± ${number(advice.standard_error, 2)}; luckiest ${number(best.value, 4)}`]
       : ["Best value", best ? number(best.value, 7) : NOTHING, best ? standing : "no finite value so far"],
     ["Evaluations", count(job.evaluations), budget.filter(Boolean).join(", ")],

@@ -14,7 +14,8 @@ const EXAMPLE = {
   stop: { max_evaluations: 8000 },
 };
 
-const bestOf = ({ best }) => [best?.feasible === false && h("span.hint", "infeasible "), number(best?.value)];
+const bestOf = ({ best, hypervolume }) =>
+  hypervolume !== undefined ? [h("span.hint", "hypervolume "), number(hypervolume)] : [best?.feasible === false && h("span.hint", "infeasible "), number(best?.value)];
 
 const COLUMNS = [
   { title: "Variant", kind: "optional", cell: (job) => job.variant },

@@ -1,0 +1,1 @@
+"""Several goals at once: the front of trade-offs, and the colony that spreads along it."""

@@ -76,6 +76,11 @@ def front(session: Session, job: Ref) -> Steps[Front]:
     return Front(answer | {"points": list(map(Document, answer["points"]))})
 
 
+def analysis(session: Session, job: Ref, of: str | None = None) -> Steps[Document]:
+    """Which variables matter to a goal, a numeric output or `"failure"`, and how, as far as the trials can tell."""
+    return Document((yield from fetch(session, Call("GET", JOBS.path(job, "/analysis"), query={"of": of}), "effects")))
+
+
 def cancel(session: Session, job: Ref) -> Steps[Job]:
     """Stop the job and keep its best. Harmless on a finished one."""
     return JOBS.cancel(session, job)

@@ -6,6 +6,7 @@ from typing import Any
 from bfo_core.arguments import MinimizeArguments, SearchArguments, taking
 from bfo_core.function import Function
 from bfo_core.result import BaseResult, Front, attach_result, warn, warn_if_broken
+from bfo_engine.analysis import Analyst
 from bfo_engine.evaluating import Evaluation
 from bfo_engine.planning.plan import make_plan
 from bfo_engine.planning.request import (
@@ -28,6 +29,11 @@ class Result(BaseResult):
 
     history: list[HistoryPoint] = field(repr=False)
 
+    def analysis(self, of: str | None = None) -> dict[str, Any]:
+        """Which variables matter to a goal, a numeric output or `"failure"`, and how, as far as the trials can tell."""
+        analyst: Analyst = vars(self)["analyst"]
+        return analyst(self.trials, of)
+
 
 def start_run(request: dict[str, Any], objective: dict[str, Any]) -> TrialRun:
     kind = _OBJECTIVES.get(objective["type"])
@@ -39,9 +45,11 @@ def start_run(request: dict[str, Any], objective: dict[str, Any]) -> TrialRun:
 
 def result_of(trials: TrialRun, arguments: SearchArguments) -> Result:
     front = Front(document) if (document := trials.front) else None
-    return Result.of(
+    result = Result.of(
         trials.summary(), arguments.tuples, front, history=trials.history, list_trials=trials.finished_trials()
     )
+    vars(result)["analyst"] = Analyst(trials.plan.space, trials.plan.shape.goals)  # no field, as `trials` is none
+    return result
 
 
 @taking(MinimizeArguments)

@@ -11,6 +11,7 @@ import numpy as np
 from bfo_core.errors import InvalidRequest
 from bfo_core.function import Function
 from bfo_core.observation import Observation, read_observations
+from bfo_engine.analysis import Analyst
 from bfo_engine.benchmarks import Evaluator
 from bfo_engine.evaluating import Evaluation
 from bfo_engine.problem.limits import Limits
@@ -136,6 +137,9 @@ class LocalJob:
         except KeyboardInterrupt:
             self.cancel()
         return self._document()
+
+    def analysis(self) -> dict[str, Any]:
+        return Analyst(self.trials.plan.space, self.trials.plan.shape.goals)(self.trials.finished_trials()())
 
     def _listen(self, on_progress: Progress | None) -> Callable[[], None]:
         reported_at = 0.0

@@ -28,7 +28,10 @@ async function call(path, options = {}) {
 async function optimize() {
   const request = {
     objective: { type: "callback", url: `http://127.0.0.1:${server.address().port}/` },
-    bounds: [[-5, 5], [-5, 5]],
+    bounds: [
+      [-5, 5],
+      [-5, 5],
+    ],
     stop: { target: 1e-9 },
     seed: 1,
   };

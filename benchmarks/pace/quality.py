@@ -45,12 +45,20 @@ def _best_in_time(run: tuple[str, str, str, int]) -> float:
     return min(record.values)
 
 
+def _seeds(kind: str, problem: str) -> range:
+    """With constraints and running trials, one run of Optuna's GP takes minutes."""
+    return _SEEDS[: 1 if kind == "GPSampler" and PROBLEMS[problem].constraint_count else None]
+
+
 def at_equal_time(pool: Executor) -> Table:
     problems = [name for name, problem in PROBLEMS.items() if not problem.tuning]
-    runs = [(*each, name, seed) for each in _CONTENDERS.values() for name in problems for seed in _SEEDS]
+    runs = [(*each, name, seed) for each in _CONTENDERS.values() for name in problems for seed in _seeds(each[1], name)]
     results, medians = cached_runs("pace", _best_in_time, runs, pool), {}
     for name in problems:
-        bests = {label: [results[(*each, name, seed)] for seed in _SEEDS] for label, each in _CONTENDERS.items()}
+        bests = {
+            label: [results[(*each, name, seed)] for seed in _seeds(each[1], name)]
+            for label, each in _CONTENDERS.items()
+        }
         medians[name] = median_regrets(name, bests, min(map(min, bests.values()), default=math.inf))
     table = Table("against", "won–tied–lost", title=f"Eager, at equal wall time with {_SLOTS} slots")
     for peer in list(_CONTENDERS)[1:]:

@@ -49,7 +49,7 @@ def _ripples(offsets: Floats) -> Floats:
 
 def _products(kept: Floats, ending: Floats) -> Floats:
     ones = np.ones((len(kept), 1))
-    return (np.hstack([ones, kept.cumprod(axis=1)]) * np.hstack([ending, ones]))[:, ::-1]
+    return np.asarray(np.hstack([ones, kept.cumprod(axis=1)]) * np.hstack([ending, ones]))[:, ::-1]
 
 
 def _sphere(distance: Callable[[Floats], Floats], power: int = 1) -> Formula:

@@ -50,7 +50,8 @@ def scaled(costs: Floats, front: Floats) -> Floats:
     spans = front.max(axis=0) - least
     if not spans.all():
         spans = np.where(spans > 0, spans, np.abs(costs - least).max(axis=0) + 1e-300)
-    return np.minimum((costs - least) / np.maximum(spans, 1e-140), 1e15)
+    shares: Floats = np.minimum((costs - least) / np.maximum(spans, 1e-140), 1e15)
+    return shares
 
 
 @kernel
@@ -77,7 +78,7 @@ def thinned(costs: Floats, count: int) -> Integers:
     nearest = np.full(size, -1)
     left = size
     while left > count:
-        row = least.view(np.int32).argmin()
+        row = int(least.view(np.int32).argmin())
         if nearest[row] >= 0 and not gone[nearest[row]]:
             gone[row] = least[row] = np.inf
             left -= 1

@@ -80,9 +80,9 @@ class GaussianProcess:
         self._whitening: Floats = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
         self.explain(outputs)
 
-    def _kernel(self, new: _Scaled) -> tuple[Floats, Floats, Floats]:
+    def _kernel(self, new: _Scaled, old: _Scaled | None = None) -> tuple[Floats, Floats, Floats]:
         """Also the Matérn's slope by the squared distance times −2, and 1 + the inner products."""
-        old = self._inputs
+        old = old or self._inputs
         inner = new.rows @ old.rows.T
         distance = np.sqrt(np.maximum(5 * new.separable[:, -1:] + 5 * old.separable[:, -1] - 10 * inner, 0.0))
         decay = np.exp(-distance)
@@ -131,6 +131,18 @@ class GaussianProcess:
         """Means and standard deviations, without the noise: a row for each input, and a column for each output."""
         projected, variance = self._project(_Scaled.of(inputs, self._lengths))
         return self._offsets + projected @ self._whitened, np.sqrt(variance[:, None] * self._variances)
+
+    def means(self, inputs: Inputs) -> Floats:
+        """As `predict` gives them, in less time."""
+        weights = self._whitening.T @ self._whitened
+        return np.asarray(self._offsets + self._kernel(_Scaled.of(inputs, self._lengths))[0] @ weights)
+
+    def average(self, inputs: Inputs) -> tuple[float, float]:
+        """Of the first output over all `inputs`, with its standard deviation."""
+        new = _Scaled.of(inputs, self._lengths)
+        projected = self._whitening @ self._kernel(new)[0].mean(axis=0)
+        variance = max(float(self._kernel(new, new)[0].mean() - projected @ projected), 0.0)
+        return float(self._offsets[0] + projected @ self._whitened[:, 0]), math.sqrt(variance * self._variances[0])
 
     def expect(self, inputs: Inputs) -> None:
         """Enter inputs at their predicted outputs, which changes no mean (Ginsbourger and others, 2010)."""

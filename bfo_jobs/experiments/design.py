@@ -141,7 +141,7 @@ def _check_formulas(problems: list[ExperimentProblem], limits: Limits) -> None:
     """Bounds the time that compiling them takes."""
     formulas = [
         problem.constraints
-        + ([problem.objective.formula] if isinstance(problem.objective, ExpressionObjective) else [])
+        + ([str(problem.objective.formula)] if isinstance(problem.objective, ExpressionObjective) else [])
         for problem in problems
     ]
     if (count := sum(map(bool, formulas))) > MOST_WITH_FORMULAS:

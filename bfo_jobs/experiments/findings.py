@@ -114,3 +114,4 @@ class Report(_Part):
     comparisons: list[Comparison]
     standings: list[Standing]
     friedman_p: float | None = Field(description="Needs three contenders and two problems.")
+    warnings: list[str] = Field(default=[], description="That there are too few runs for a verdict.")

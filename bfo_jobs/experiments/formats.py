@@ -58,7 +58,20 @@ def _csv(report: Report) -> str:
     writer = csv.writer(text)
     runs = ("finished_runs", "failed_runs", "infeasible_runs")
     published = ("published_best", "published_mean")
-    writer.writerow(["problem", "contender", *report.sweep, *runs, *statistics, *published, "versus", *tests, "winner"])
+    writer.writerow(
+        [
+            "problem",
+            "contender",
+            *report.sweep,
+            *runs,
+            *statistics,
+            *published,
+            "versus",
+            *tests,
+            "winner",
+            *["warning"] * len(report.warnings),
+        ]
+    )
     for cell in report.cells:
         versus = with_first.get((cell.problem, cell.contender))
         row = [
@@ -68,6 +81,7 @@ def _csv(report: Report) -> str:
             *(getattr(cell.published, name, None) for name in ("best", "mean")),
             *(getattr(versus, name, None) for name in ("a", *tests)),
             _winner(versus, versus.verdict) if versus and versus.pairs else None,
+            *report.warnings,
         ]
         writer.writerow(map(_spreadsheet_entry, row))
     return text.getvalue()
@@ -155,6 +169,7 @@ def _tables(report: Report) -> list[_Table]:
 
 def _markdown(report: Report) -> str:
     lines = ["# " + _one_line(report.name or "Experiment").translate(str.maketrans(_MARKDOWN))]
+    lines += [line for warning in report.warnings for line in ("", f"**{warning}**")]
     for table in _tables(report):
         head, *body = (f"| {' | '.join(line)} |" for line in table.lines(_MARKDOWN))
         rule = "".join("|---" if text else "|--:" for text in table.columns().values()) + "|"
@@ -164,7 +179,7 @@ def _markdown(report: Report) -> str:
 
 def _latex(report: Report) -> str:
     """Tables to `\\input`, which need no package."""
-    lines = []
+    lines = [line for warning in report.warnings for line in (warning, "")]
     for table in _tables(report):
         head, *body = (" & ".join(line) + r" \\" for line in table.lines(_LATEX))
         layout = "".join("l" if text else "r" for text in table.columns().values())

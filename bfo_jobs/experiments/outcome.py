@@ -39,6 +39,7 @@ class Outcome:
         rows = [row for row in run.history if row.get("feasible", True)]
         counts, values = [row["evaluations"] for row in rows], [None, *(row["best"] for row in rows)]
         curve = (values[bisect.bisect(counts, count)] for count in CURVE_EVALUATIONS if count < run.evaluations)
+        assert not isinstance(best.value, list)  # an experiment has one goal
         return cls(best.value, best.violation, run.evaluations, None, tuple(curve))
 
     @classmethod

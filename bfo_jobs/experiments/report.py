@@ -11,7 +11,7 @@ from bfo_jobs.experiments import statistics
 from bfo_jobs.experiments.comparisons import Scores, compare, rank_cells, standings, takes_all_pairs
 from bfo_jobs.experiments.design import Design
 from bfo_jobs.experiments.entrants import Entrant
-from bfo_jobs.experiments.findings import Cell, Curve, FailedRuns, Report
+from bfo_jobs.experiments.findings import SIGNIFICANCE, Cell, Comparison, Curve, FailedRuns, Report
 from bfo_jobs.experiments.outcome import CURVE_EVALUATIONS, Outcome
 from bfo_jobs.experiments.published import add_published
 from bfo_jobs.experiments.request import ExperimentProblem
@@ -46,7 +46,16 @@ def build_report(design: Design, outcomes: Mapping[int, Outcome]) -> Report:
         comparisons=comparisons,
         standings=standings(contenders, comparisons, ranks),
         friedman_p=statistics.friedman(ranks),
+        warnings=_too_few_runs(comparisons),
     )
+
+
+def _too_few_runs(comparisons: list[Comparison]) -> list[str]:
+    """With n pairs of runs, Wilcoxon's p is never under 2 / 2^n."""
+    most, needed = max((each.pairs for each in comparisons), default=0), math.floor(math.log2(2 / SIGNIFICANCE)) + 1
+    if not comparisons or most >= needed:
+        return []
+    return [f"Too few runs for a verdict: it takes {needed} pairs, and there are {most}. So a tie here shows nothing."]
 
 
 def _sign(problem: ExperimentProblem) -> float:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from datetime import datetime
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, Field, WithJsonSchema, model_validator
 
@@ -11,7 +11,7 @@ from bfo_core import names
 from bfo_core.function import MOST_REPORTS
 from bfo_core.observation import read_constraint, read_number
 from bfo_engine.planning.request import GIVEN_TRIAL_SCHEMA, MOST_CONSTRAINTS
-from bfo_engine.problem.schema import Count, Model, NonNegative, Positive
+from bfo_engine.problem.schema import Count, Model, NonNegative, Positive, fault_in
 from bfo_engine.problem.space import UserPoint
 from bfo_engine.run.trial import Origin, TrialStatus
 
@@ -111,9 +111,19 @@ class Progress(BaseModel):
 
 class AddRequest(Model):
     trials: Annotated[list[Any], WithJsonSchema({"type": "array", "items": GIVEN_TRIAL_SCHEMA})] = Field(
+        default=[],
         max_length=MOST_TRIALS_A_REQUEST,
         description="With `x` alone, a point to evaluate next, within the budget. With a `value`, a known result.",
     )
+    table: str | None = Field(
+        default=None, description="Known results as CSV or as cells from a spreadsheet, with the columns of an export."
+    )
+
+    @model_validator(mode="after")
+    def _has_either(self) -> Self:
+        if not self.model_fields_set:
+            raise fault_in("trials", "this is required; add it")
+        return self
 
 
 class TrialRecord(Trial):

@@ -62,7 +62,7 @@ def document(record: Record, **more: str) -> bytes:
     """A `Job` or an `Experiment`, with as much as the record holds."""
     ref, evaluations = record["ref"].decode(), int(record["evaluations"])
     plain: dict[str, Any] = {"id": id_of(ref), "name": _text(record.get("name")), "status": record["status"].decode()}
-    written = {"error": record.get("error", b"null")}
+    written: dict[str, bytes | None] = {"error": record.get("error", b"null")}
     if ref.startswith("job:"):
         plain |= _job_members(record, evaluations)
         written |= {

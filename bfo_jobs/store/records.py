@@ -228,7 +228,7 @@ class Records:
             step = {"first": int(first), "trials": await asyncio.to_thread(entries, packed)}
 
     async def trials(self, owner: str, ref: str, numbers: list[int]) -> list[Trial | None]:
-        found = await self._call("read_trials", {"owner": owner, "ref": ref, "numbers": numbers})
+        found = await self._read_trials("read_trials", {"owner": owner, "ref": ref, "numbers": numbers})
         return [text and read_trial(number, text) for number, (text, _) in zip(numbers, found, strict=True)]
 
     async def trial(self, owner: str, ref: str, number: int) -> tuple[Trial, list[dict[str, float | None]]]:

@@ -52,7 +52,7 @@ class KnownTable:
         self.constraint_count: int = request["objective"].get("constraint_count", 0)
         self._most_rows = most_rows
         # The spellings of each value's column, Optuna's among them.
-        self.values = [
+        self.values: list[tuple[str, ...]] = [
             (own, GOAL_PREFIX + goal["name"], f"values_{goal['name']}", f"values_{place}", f"value{place}")
             for place, (own, goal) in enumerate(zip(value_columns(request), request.get("goals") or (), strict=False))
         ] or [("value",)]
@@ -62,7 +62,7 @@ class KnownTable:
         return self.read_rows(*self.find_table(text))
 
     def find_table(self, text: str) -> tuple[Columns, Iterator[Row], str]:
-        return read_table(text.replace("\0", ""), lambda columns: len(self._missing(columns)))
+        return read_table(re.sub(r"\r\n?", "\n", text.replace("\0", "")), lambda columns: len(self._missing(columns)))
 
     def has_whole_points(self, columns: Columns) -> bool:
         """As a frame of `result.trials` has: each in one cell of a column `x`, beside a trial's other fields."""

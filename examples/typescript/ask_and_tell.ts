@@ -44,7 +44,9 @@ async function work(): Promise<void> {
 await Promise.all([work(), work(), work()]);
 
 const { best } = answer(await api.GET("/v1/jobs/{job_id}", { params }));
-const failed = answer(await api.GET("/v1/jobs/{job_id}/trials", { params: { ...params, query: { status: "failed" } } }));
+const failed = answer(
+  await api.GET("/v1/jobs/{job_id}/trials", { params: { ...params, query: { status: "failed" } } }),
+);
 // It is text with `format: "csv"`.
 const errors = typeof failed === "string" ? [] : failed.trials.map((trial) => trial.error);
 console.log(JSON.stringify({ x: best?.x, value: best?.value, errors }));

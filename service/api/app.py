@@ -17,7 +17,18 @@ from service.api.changes import Changes
 from service.api.description import describe
 from service.api.gate import Gate
 from service.api.metrics import Timing
-from service.api.routes import ask_and_tell, catalog, experiments, front, health, history, jobs, landscape, trials
+from service.api.routes import (
+    analysis,
+    ask_and_tell,
+    catalog,
+    experiments,
+    front,
+    health,
+    history,
+    jobs,
+    landscape,
+    trials,
+)
 from service.dashboard import files
 
 
@@ -40,7 +51,19 @@ def create_app(settings: Settings, changes: Changes) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None},
         generate_unique_id_function=lambda route: route.name,
     )
-    for routes in (jobs, ask_and_tell, trials, history, front, landscape, experiments, catalog, health, files):
+    for routes in (
+        jobs,
+        ask_and_tell,
+        trials,
+        history,
+        front,
+        analysis,
+        landscape,
+        experiments,
+        catalog,
+        health,
+        files,
+    ):
         app.include_router(routes.router)
     problems.install(app)
     app.add_middleware(Gate, settings=settings)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from service.cli import experiments, following, serving, starting, trials
+from service.cli import analysis, experiments, following, serving, starting, trials
 from service.cli.exits import reporting
 from service.cli.options import with_groups
 
@@ -28,6 +28,7 @@ for _command in (
     following.list_jobs,
     trials.trials,
     trials.front,
+    analysis.analyze,
     following.history,
     following.cancel,
     starting.resume,

@@ -19,6 +19,13 @@ def short_number(value: float | None) -> str:
     return "-" if value is None else f"{value:.6g}"
 
 
+def short_text(value: Any, width: int = 24) -> str:
+    if value is None or isinstance(value, float):
+        return short_number(value)
+    text = str(value).lower() if isinstance(value, bool) else " ".join(str(value).split())
+    return text if len(text) <= width else text[: width - 1] + "…"
+
+
 def _duration(state: State) -> str:
     end = datetime.fromisoformat(state["finished_at"]) if state["finished_at"] else datetime.now(UTC)
     seconds = max((end - datetime.fromisoformat(state["started_at"])).total_seconds(), 0.0)

@@ -8,6 +8,7 @@ import typer
 
 from bfo_jobs.text.csv_text import history_csv
 from bfo_jobs.text.trial_table import front_csv
+from service.cli.analysis import show_analysis
 from service.cli.display import show_state
 from service.cli.exits import CommandError, Exit, exit_as
 from service.cli.following import follow
@@ -74,6 +75,7 @@ def run(
     ] = None,
     history: Annotated[Path | None, option("FILE", "Write the run's history there, as CSV.")] = None,
     front: Annotated[Path | None, option("FILE", "With several goals, write their front there, as CSV.")] = None,
+    analyze: Annotated[bool, typer.Option("--analyze", help="At the end, show which variables matter.")] = False,
     as_json: AsJson = False,
 ) -> None:
     """Run a job in this process, with no service. Flags override the file's fields."""
@@ -98,7 +100,10 @@ def run(
             points.write(front_csv(job["request"], job["front"]["points"]).encode())
         if rows:
             rows.write(history_csv(local.job.trials.history, "\n"))
+    job |= {"analysis": local.job.analysis()} if analyze else {}
     show_state(job, as_json, stored=False)
+    if analyze and not as_json:
+        show_analysis(job["analysis"])
     if job["status"] == "cancelled":
         say(*["Run the same command again to go on."] * bool(trials))
         raise typer.Exit(Exit.INTERRUPTED)

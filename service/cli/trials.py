@@ -2,13 +2,13 @@
 
 import csv
 import io
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from bfo_jobs.text.csv_text import csv_lines
 from bfo_jobs.text.trial_table import TrialTable, front_csv, value_columns, variable_names
-from service.cli.display import short_number
+from service.cli.display import short_text
 from service.cli.options import AsJson, Connection, JobId, check_one_format, option
 from service.cli.printed import printed_number
 from service.cli.terminal import say, show_file, show_json, show_table
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from bfo_client import Job, Trial
 
 _MOST_COLUMNS = 12  # of variables, and of outputs
-_CELL_WIDTH, _ERROR_WIDTH = 24, 100
+_ERROR_WIDTH = 100
 
 
 def trials(
@@ -69,14 +69,7 @@ def front(
         show_file(front_csv(request, found))
     else:
         heading, *rows = csv.reader(io.StringIO(front_csv(request, found)))
-        show_table(heading, [[_short(printed_number(cell)) for cell in row] for row in rows], heading)
-
-
-def _short(value: Any, width: int = _CELL_WIDTH) -> str:
-    if value is None or isinstance(value, float):
-        return short_number(value)
-    text = str(value).lower() if isinstance(value, bool) else " ".join(str(value).split())
-    return text if len(text) <= width else text[: width - 1] + "…"
+        show_table(heading, [[short_text(printed_number(cell)) for cell in row] for row in rows], heading)
 
 
 def _show(job: "Job", listed: list["Trial"]) -> None:
@@ -95,9 +88,9 @@ def _show(job: "Job", listed: list["Trial"]) -> None:
             *x[:_MOST_COLUMNS],
             *map(trial.outputs.get, outputs[:_MOST_COLUMNS]),
         ]
-        row = [str(trial.number), standing + " (known)" * (trial.origin == "known"), *map(_short, cells)]
-        rows.append(row + [_short((trial.error or "").strip().partition("\n")[0], _ERROR_WIDTH)] * errors)
-    columns = list(map(_short, shown))
+        row = [str(trial.number), standing + " (known)" * (trial.origin == "known"), *map(short_text, cells)]
+        rows.append(row + [short_text((trial.error or "").strip().partition("\n")[0], _ERROR_WIDTH)] * errors)
+    columns = list(map(short_text, shown))
     show_table(["number", "status", *values, *columns, *["error"] * errors], rows, ["number", *values, *columns])
     if len(shown) < len(names) + len(outputs):
         say("There are more columns; --csv and --json give them all.")

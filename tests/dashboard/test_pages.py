@@ -261,7 +261,7 @@ def test_trials_are_listed_live_with_their_notes_as_text(tab, page, api):
         expect(rows.nth(row)).to_contain_text(text)
     tab.click("Next")
     expect(rows.first.get_by_role("rowheader")).to_have_text("20")
-    tab.field("Best first").check()
+    card.get_by_role("button", name="Value").click()
     expect(rows.first).to_contain_text("0.25")
     card.get_by_label("Show").select_option("Failed")
     expect(rows).to_have_count(1)

@@ -9,11 +9,13 @@ from fastapi import APIRouter, Path, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic import BeforeValidator
 
+from bfo_core.errors import InvalidRequest
 from bfo_engine.problem.limits import Limits
 from bfo_engine.problem.schema import spelt
 from bfo_engine.run.trial import Trial, TrialStatus, added_trials
 from bfo_jobs.models.requests import JobRequest
 from bfo_jobs.models.trials import (
+    MOST_TRIALS_A_REQUEST,
     AddedTrials,
     AddRequest,
     Progress,
@@ -27,6 +29,8 @@ from bfo_jobs.store.records import Refused, UnknownTrial
 from bfo_jobs.store.trials import stored_signs
 from bfo_jobs.text.csv_text import csv_lines
 from bfo_jobs.text.json_text import encode
+from bfo_jobs.text.known_table import KnownTable
+from bfo_jobs.text.tables import TableError
 from bfo_jobs.text.trial_table import TrialTable
 from service.api import tracking
 from service.api.client_request import ClientRequest, ref_of
@@ -126,9 +130,12 @@ async def add_trials(job_id: str, request: Request) -> Response:
         raise Refused("not_own")
 
     def read(body: object) -> list[Trial]:
-        rows = AddRequest.parse(body).trials
-        plan = JobRequest.parse(json.loads(record["request"])).plan(Limits.lifted())
-        return added_trials(plan, rows)
+        given, shown = AddRequest.parse(body), json.loads(record["request"])
+        try:
+            pasted = [] if given.table is None else KnownTable(shown, MOST_TRIALS_A_REQUEST).read_text(given.table)
+        except TableError as error:
+            raise InvalidRequest.at("/table", str(error)) from None
+        return added_trials(JobRequest.parse(shown).plan(Limits.lifted()), [*given.trials, *pasted])
 
     trials = await client.body(read)
     await client.records.add_trials(client.owner, ref, trials, stored_signs(record), client.once)

@@ -78,8 +78,8 @@ export const post = (path, body) => change("POST", path, body);
 export const erase = (path) => change("DELETE", path);
 
 /** A plain link could not carry the key. */
-export async function download(path, filename, signal) {
-  const url = URL.createObjectURL(await get(path, signal, (response) => response.blob()));
+export async function download(path, filename, signal, take = (response) => response.blob()) {
+  const url = URL.createObjectURL(await get(path, signal, take));
   h("a", { href: url, download: filename }).click();
   setTimeout(() => URL.revokeObjectURL(url), 60_000);
 }

@@ -14,6 +14,13 @@ export function h(selector, ...rest) {
   return fill(element, rest);
 }
 
+/** The same for a drawing. */
+export function svg(tag, attributes, ...children) {
+  const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const pair of Object.entries(attributes)) element.setAttribute(...pair);
+  return fill(element, children);
+}
+
 const isPresent = (value) => value !== null && value !== undefined && value !== false;
 const nodes = (children) => children.flat(Infinity).filter(isPresent);
 

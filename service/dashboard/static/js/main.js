@@ -3,6 +3,7 @@
 import { installAccess } from "./access.js";
 import { Problem } from "./api.js";
 import { fill, h } from "./dom.js";
+import { comparePage } from "./pages/compare.js";
 import { experimentPage } from "./pages/experiment.js";
 import { experimentsPage } from "./pages/experiments.js";
 import { jobPage } from "./pages/job.js";
@@ -16,6 +17,7 @@ const PAGES = [
   [/^(?:\/|\/jobs)?$/, jobsPage],
   [/^\/jobs\/new$/, newJobPage],
   [/^\/jobs\/(\w+)$/, jobPage],
+  [/^\/compare(?:\/([\w,]+))?$/, comparePage],
   [/^\/experiments$/, experimentsPage],
   [/^\/experiments\/new$/, newExperimentPage],
   [/^\/experiments\/new\/([\w.-]+)$/, presetPage],

@@ -3,7 +3,7 @@
 import { fill, h } from "../dom.js";
 import { card } from "../parts/blocks.js";
 import { axis, chart, plain } from "../plots/chart.js";
-import { leastPositive, scaleSwitch, scaled } from "../plots/scale.js";
+import { leastPositive, scaled, scaleSwitch } from "../plots/scale.js";
 import { colour } from "../theme.js";
 
 const MOST_DOTS = 60;

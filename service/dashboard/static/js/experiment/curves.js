@@ -3,7 +3,7 @@
 import { fill, h } from "../dom.js";
 import { card } from "../parts/blocks.js";
 import { axis, chart, plain } from "../plots/chart.js";
-import { drawable, evaluationsAxis, leastPositive, scaleSwitch, scaled } from "../plots/scale.js";
+import { drawable, evaluationsAxis, leastPositive, scaled, scaleSwitch } from "../plots/scale.js";
 import { colour } from "../theme.js";
 
 /** A quartile of 0 is off a log scale, so the band then ends at `floor`. */

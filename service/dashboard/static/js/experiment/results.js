@@ -1,9 +1,9 @@
 // The table of every contender on every problem, with its marks of significance.
 
 import { h, refresh } from "../dom.js";
-import { NOTHING, count, counted, number } from "../format.js";
+import { count, counted, NOTHING, number } from "../format.js";
 import { button, card, scroller } from "../parts/blocks.js";
-import { OUTCOMES, mark } from "./marks.js";
+import { mark, OUTCOMES } from "./marks.js";
 
 const MOST_COLUMNS = 8;
 const DIGITS = [4, 5, 6, 7, 8];

@@ -3,7 +3,7 @@
 import { h, refresh } from "../dom.js";
 import { count, number } from "../format.js";
 import { card, scroller } from "../parts/blocks.js";
-import { OUTCOMES, mark } from "./marks.js";
+import { mark, OUTCOMES } from "./marks.js";
 
 const COLUMNS = {
   wilcoxon_p: "Wilcoxon’s p",

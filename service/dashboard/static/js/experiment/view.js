@@ -1,14 +1,15 @@
 // A report's cards, and the choices that they share: the statistic, the reference, the problem and the contenders.
 
-import { h } from "../dom.js";
+import { h, refresh } from "../dom.js";
 import { words } from "../format.js";
+import { notice } from "../parts/blocks.js";
 import { picker, toggle } from "../parts/choices.js";
 import { boxesCard } from "./boxes.js";
 import { curvesCard } from "./curves.js";
 import { failuresCard } from "./failures.js";
 import { heatMapCard, sweptPair } from "./heat-map.js";
 import { contenderLegend } from "./legend.js";
-import { STATISTICS, indexed } from "./report.js";
+import { indexed, STATISTICS } from "./report.js";
 import { resultsCard } from "./results.js";
 import { testsCard } from "./tests.js";
 
@@ -32,6 +33,7 @@ export function reportView(page, first) {
     isCompared && first.compared === "all_pairs" && picker("Compare with", contenders, choose("reference")),
     isCompared && toggle("Holm’s correction", false, choose("isCorrected")),
   ]);
+  const warnings = h("div.stack");
   const legend = contenderLegend(draw);
   const [curves, boxes, failures] = [curvesCard(page), boxesCard(page), failuresCard()];
   const heatMap = sweptPair(first) && heatMapCard(page, first);
@@ -46,6 +48,10 @@ export function reportView(page, first) {
 
   function update(report) {
     view.report = indexed(report);
+    refresh(
+      warnings,
+      report.warnings.map((warning) => notice("warning", "Warning:", warning)),
+    );
     return draw();
   }
 
@@ -55,5 +61,5 @@ export function reportView(page, first) {
     picker("Problem", problems, choose("problem")),
   );
   const details = [heatMap?.node, legend.node, h("div.halves", curves.node, boxes.node), tests && tests.node];
-  return { nodes: [results.node, failures.node, chapter, details], update };
+  return { nodes: [warnings, results.node, failures.node, chapter, details], update };
 }

@@ -6,7 +6,13 @@ import { asLines, group, readAll, selectField, textField } from "./fields.js";
 import { panels } from "./panels.js";
 import { schemaFields } from "./schema.js";
 
-export const SUITES = { classic: "Classic", cec2013: "CEC 2013", bbob: "BBOB" };
+export const SUITES = {
+  classic: "Classic",
+  cec2013: "CEC 2013",
+  bbob: "BBOB",
+  zdt: "ZDT, with two goals",
+  dtlz: "DTLZ, with several",
+};
 
 function benchmarkPanel(benchmarks, schemas) {
   const options = benchmarks.map(({ name, suite, summary, available }) => ({
@@ -35,7 +41,7 @@ function formulaPanel() {
     pointer: "/objective/formula",
     rows: 3,
     placeholder: "(x[0] - 1)^2 + sum(abs(x))",
-    hint: "Over the vector `x`, or over the names of your variables.",
+    hint: "Over the vector `x`, or over the names of your variables. With several goals, one a line.",
   });
   return { label: "Formula", ...group({ formula }) };
 }

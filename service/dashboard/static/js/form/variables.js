@@ -6,7 +6,7 @@ import { asJson, asNumber, checkField, nodesOf, numberField, readAll, selectFiel
 
 const TYPES = ["real", "integer", "categorical", "ordinal", "boolean"].map((value) => ({ value }));
 const QUOTED = /^(?:"([^"]*)"|'([^']*)'|[“„]([^“”]*)[”“]|‘([^’]*)’)$/;
-const PART = /(?<=^|[,([])\s*(?:"[^"]*"|'[^']*'|[“„][^“”]*[”“]|‘[^’]*’)\s*(?=[,)\]]|$)|[^]/g;
+const PART = /(?<=^|[,([])\s*(?:"[^"]*"|'[^']*'|[“„][^“”]*[”“]|‘[^’]*’)\s*(?=[,)\]]|$)|./gs;
 const LIST = /^(?:\[(.*)\]|\((.*,.*)\))$/;
 const WORDS = new Set(["true", "false", "null"]);
 
@@ -60,7 +60,12 @@ function variableRow(name, remove) {
     step: numberField({ label: "Step", placeholder: "any" }),
     log: checkField({ label: "Log scale" }),
     choices: textField({ label: "Choices", whole: true, hint, parse: asAllChoices }),
-    when: textField({ label: "Only when", whole: true, placeholder: "kernel = poly, rbf; cooled = true", parse: asConditions }),
+    when: textField({
+      label: "Only when",
+      whole: true,
+      placeholder: "kernel = poly, rbf; cooled = true",
+      parse: asConditions,
+    }),
   };
   function showType() {
     const type = fields.type.chosen();

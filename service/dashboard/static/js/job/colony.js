@@ -5,7 +5,7 @@ import { h } from "../dom.js";
 import { card } from "../parts/blocks.js";
 import { toggle } from "../parts/choices.js";
 import { chart, legendKey } from "../plots/chart.js";
-import { MARGIN, groundFigure, surfaceOf } from "./ground.js";
+import { groundFigure, MARGIN, surfaceOf } from "./ground.js";
 import { framesOf, infeasibleRuns, painter, placeOf } from "./painter.js";
 import { player } from "./player.js";
 import { variablesOf } from "./variables.js";

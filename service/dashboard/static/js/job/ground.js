@@ -43,7 +43,9 @@ export function surfaceOf({ x, y, values, feasible }, [across, up], direction) {
   const [columns, rows] = [x.map((value) => label(across, value)), y.map((value) => label(up, value))];
   const verdict = (value, i, j) =>
     (value === null ? "no finite value" : number(value)) + (feasible?.[j][i] === false ? ", infeasible" : "");
-  const isSmooth = [across, up].every((variable) => variable.type === "real" && !variable.step && variable.low < variable.high);
+  const isSmooth = [across, up].every(
+    (variable) => variable.type === "real" && !variable.step && variable.low < variable.high,
+  );
   return {
     type: isSmooth ? "contour" : "heatmap",
     x: x.length > 1 ? x.map((value) => coordinate(across, value)) : extent(across),

@@ -5,7 +5,7 @@ import { fill, h } from "../dom.js";
 import { count } from "../format.js";
 import { card } from "../parts/blocks.js";
 import { axis, chart, legendKey } from "../plots/chart.js";
-import { drawable, evaluationsAxis, scaleSwitch, scaled } from "../plots/scale.js";
+import { drawable, evaluationsAxis, scaled, scaleSwitch } from "../plots/scale.js";
 import { colour } from "../theme.js";
 
 const NO_VALUES = "No values so far.";
@@ -25,7 +25,7 @@ function curve(points, name, values, line, format = ".6~g") {
 }
 
 /** `isStacked` makes both charts low enough to stand beside the colony. */
-export function historyCards(page, path, isStacked) {
+export function historyCards(page, path, isStacked, hasGoals) {
   let points = [];
   const convergence = chart(page, "The best and the mean value against evaluations", isStacked ? "medium" : "");
   const spread = chart(page, "The colony’s spread against evaluations", isStacked ? "short" : "");
@@ -36,9 +36,9 @@ export function historyCards(page, path, isStacked) {
   const zeroNote = h("span");
   const legend = h(
     "div.legend",
-    legendKey("Best so far", "", "series-0"),
+    legendKey(hasGoals ? "Hypervolume of the front" : "Best so far", "", "series-0"),
     infeasibleKey,
-    legendKey("Colony’s mean", "", "series-2"),
+    !hasGoals && legendKey("Colony’s mean", "", "series-2"),
     zeroNote,
   );
 
@@ -62,7 +62,7 @@ export function historyCards(page, path, isStacked) {
       }),
       curve(points, "Best", drawable(best, type), { color: colour("series-0"), width: 2.4, shape: "hv" }),
     ];
-    return { data, layout: across.layout(axis("Value", scaled(type, values))) };
+    return { data, layout: across.layout(axis(hasGoals ? "Hypervolume" : "Value", scaled(type, values))) };
   }
 
   function spreadFigure() {

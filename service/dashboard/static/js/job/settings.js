@@ -7,13 +7,16 @@ import { card, copyButton, facts, folded } from "../parts/blocks.js";
 const given = (object) => Object.entries(object).filter(([, value]) => value !== null);
 const shown = (value) => (typeof value === "string" ? value : JSON.stringify(value));
 
-export function summaryOf({ objective, direction, dimension, variant }) {
+export function summaryOf({ objective, direction, goals, dimension, variant }) {
   const subject = { expression: "a formula", callback: "a callback", external: "your own objective" }[objective.type];
-  return `${words(direction)} ${subject ?? objective.name} over ${counted(dimension, "variable")} with ${variant}`;
+  return `${goals ? `Trade off ${goals.length} goals of` : words(direction)} ${subject ?? objective.name} over ${counted(dimension, "variable")} with ${variant}`;
 }
 
+const goalText = ({ name, direction, threshold }) =>
+  `${direction} ${name}${threshold === null ? "" : `, at worst ${threshold}`}`;
+
 function objectiveFact({ type, name, shift, instance, formula, url }) {
-  if (type === "expression") return ["Formula", h("code", formula)];
+  if (type === "expression") return ["Formula", h("code", [formula].flat().join("\n"))];
   if (type === "callback") return ["Callback", h("code", url)];
   if (type === "external") return ["Objective", "ask and tell"];
   return ["Benchmark", [name, ...given({ shift, instance }).map((pair) => pair.join(" "))].join(", ")];
@@ -25,6 +28,8 @@ export function settingsCard({ id, request, seed, resumed_from: source, expires_
   );
   const main = facts([
     objectiveFact(request.objective),
+    request.goals && ["Goals", request.goals.map(goalText).join("; ")],
+    request.pace === "eager" && ["Pace", "eager"],
     request.constraints.length > 0 && ["Constraints", h("code", request.constraints.join("\n"))],
     rules.length > 0 && ["Stops at", rules.join(", or ")],
     ["Seed", String(seed)],

@@ -18,7 +18,10 @@ export const valueText = (value) =>
 export function coordinate({ choices, low }, value) {
   if (!choices) return value ?? low;
   const wanted = JSON.stringify(value);
-  return Math.max(0, Array.isArray(value) ? choices.findIndex((each) => JSON.stringify(each) === wanted) : choices.indexOf(value));
+  return Math.max(
+    0,
+    Array.isArray(value) ? choices.findIndex((each) => JSON.stringify(each) === wanted) : choices.indexOf(value),
+  );
 }
 
 /** The ends of the axis. A discrete value owns the half step on each side, and a fixed variable gets some room. */

@@ -15,7 +15,9 @@ const EXAMPLE = {
 };
 
 const bestOf = ({ best, hypervolume }) =>
-  hypervolume !== undefined ? [h("span.hint", "hypervolume "), number(hypervolume)] : [best?.feasible === false && h("span.hint", "infeasible "), number(best?.value)];
+  hypervolume !== undefined
+    ? [h("span.hint", "hypervolume "), number(hypervolume)]
+    : [best?.feasible === false && h("span.hint", "infeasible "), number(best?.value)];
 
 const COLUMNS = [
   { title: "Variant", kind: "optional", cell: (job) => job.variant },
@@ -40,7 +42,7 @@ export function jobsPage(page) {
     heading({
       title: "Jobs",
       note: "Each job is one search for the best point.",
-      actions: link("New job", "#/jobs/new", "primary"),
+      actions: [link("Compare", "#/compare"), link("New job", "#/jobs/new", "primary")],
     }),
     recordList(page, "job", { columns: COLUMNS, welcome }),
   );

@@ -1,6 +1,6 @@
 // Starts a preset, or a comparison of variants on benchmarks.
 
-import { Problem, get, getSchemas } from "../api.js";
+import { get, getSchemas, Problem } from "../api.js";
 import { fill, h } from "../dom.js";
 import { checklistField } from "../form/checklist.js";
 import { asJson, group, numberField, readAll, textField } from "../form/fields.js";
@@ -16,7 +16,12 @@ const MOST_NAMED = 12;
 function runsCard(schemas, defaults, stopNote) {
   const { runs: runsSchema, name, seed } = schemas.ExperimentRequest.properties;
   const hint = `${runsSchema.description} Fewer are quicker, but it takes 6 to show a difference.`;
-  const runs = numberField({ label: "Runs", pointer: "/runs", placeholder: defaults.runs ?? runsSchema["x-default"], hint });
+  const runs = numberField({
+    label: "Runs",
+    pointer: "/runs",
+    placeholder: defaults.runs ?? runsSchema["x-default"],
+    hint,
+  });
   const fields = { runs, ...schemaFields({ properties: { name, seed } }, "") };
   const stop = group(schemaFields(schemas.Stop, "/stop"), "pairs");
   const node = card(
@@ -80,7 +85,7 @@ export async function newExperimentPage(page) {
   const problems = checklistField({
     pointer: "/problems",
     groups: Map.groupBy(
-      benchmarks.filter((each) => each.available),
+      benchmarks.filter((each) => each.available && each.goals === 1),
       ({ suite }) => SUITES[suite] ?? suite,
     ),
     chosen: ["rastrigin", "rosenbrock", "ackley"],

@@ -1,11 +1,18 @@
 import { get, getSchemas } from "../api.js";
 import { algorithmField } from "../form/algorithm.js";
-import { asJson, asLines, group, readAll, textField } from "../form/fields.js";
+import { asJson, asLines, asNumber, group, readAll, textField } from "../form/fields.js";
 import { objectiveField } from "../form/objective.js";
 import { requestForm } from "../form/request-form.js";
 import { schemaFields } from "../form/schema.js";
 import { spaceField } from "../form/space.js";
 import { card, folded, heading } from "../parts/blocks.js";
+
+/** More than three parts stay as the threshold, which the service then refuses with its reason. */
+function asGoal(line) {
+  const [name, way, ...rest] = line.split(/[,;\t]/).map((part) => part.trim());
+  const direction = /^(min|max)$/i.test(way) ? `${way}imize` : way;
+  return { name, direction, threshold: rest.length ? asNumber(rest.join(",")) : undefined };
+}
 
 function plainFields(schemas) {
   const simple = [
@@ -21,6 +28,14 @@ function plainFields(schemas) {
       rows: 2,
       hint: "One a line, with `<=`, `>=` or `==`, such as `x[0] + x[1] <= 3`.",
       parse: asLines,
+    }),
+    goals: textField({
+      label: "Goals",
+      pointer: "/goals",
+      rows: 2,
+      placeholder: "mass, minimize\nstiffness, maximize, 40",
+      hint: "In place of a direction, 2 to 10. One a line: a name, `minimize` or `maximize`, and the worst value of interest if there is one.",
+      parse: (text) => asLines(text).map(asGoal),
     }),
     initial_points: textField({
       label: "Initial points",
@@ -71,12 +86,21 @@ export async function newJobPage(page) {
   );
   const trials = folded("Known results and trials", group({ known_results, keep_trials }).node);
   const cards = [
-    card({ title: "Objective" }, objective.node, group({ direction, name, noisy }, "pairs").node),
+    card(
+      { title: "Objective" },
+      objective.node,
+      group({ direction, name, noisy }, "pairs").node,
+      folded("Several goals", plain.goals.node),
+    ),
     card({ title: "Variables" }, space.node, limits, trials),
     card({ title: "Algorithm" }, algorithm.node, group({ pace, early_stopping }).node),
     card({ title: "When to stop" }, stop.node, folded("Seed and webhook", group({ seed }).node, webhook.node)),
   ];
-  const read = () => ({ objective: objective.read(), ...space.read(), ...algorithm.read(), ...readAll(plain) });
+  function read() {
+    const request = { objective: objective.read(), ...space.read(), ...algorithm.read(), ...readAll(plain) };
+    if (request.goals && request.objective.formula) request.objective.formula = asLines(request.objective.formula);
+    return request;
+  }
   page.show(
     heading({ title: "New job", back: "jobs", note: "A field that is left empty takes its default." }),
     requestForm(page, "job", cards, read),

@@ -2,7 +2,7 @@
 
 import { erase, post } from "../api.js";
 import { h, prose, refresh } from "../dom.js";
-import { NOTHING, duration, moment, titleOf, words } from "../format.js";
+import { duration, moment, NOTHING, titleOf, words } from "../format.js";
 import { isFinal } from "../live.js";
 import { action, button, heading, notice, progressBar, status } from "./blocks.js";
 import { openDialog } from "./dialog.js";

@@ -63,7 +63,7 @@ function baseLayout() {
 }
 
 /** `draw(figure)` takes a function that gives `{data, layout}`, or a text to show instead. It is called again as needed. */
-export function chart({ signal }, label, kind = "") {
+export function chart({ signal }, label, kind = "", onclick = null) {
   const canvas = h("div.canvas", { role: "img", "aria-label": label });
   const message = h("p.hint", "Loading…");
   const node = h("div.chart", { class: kind }, canvas, message);
@@ -79,6 +79,8 @@ export function chart({ signal }, label, kind = "") {
     if (made.data && node.clientWidth) {
       const size = { width: node.clientWidth, height: node.clientHeight };
       await window.Plotly.react(canvas, made.data, { ...baseLayout(), ...size, ...made.layout }, CONFIG);
+      canvas.removeAllListeners("plotly_click");
+      if (onclick) canvas.on("plotly_click", ({ points }) => onclick(points[0]));
     }
     say(made.data ? null : made);
   }
@@ -109,6 +111,9 @@ export function chart({ signal }, label, kind = "") {
   }
   return { node, draw };
 }
+
+export const markKey = (label, mark, name) =>
+  h("span", h("span", { "aria-hidden": "true", style: { color: `var(--${name})` } }, mark), label);
 
 export const legendKey = (label, kind, name) =>
   h("span", h("span.key", { class: kind, style: name ? { "--key": `var(--${name})` } : {} }), label);

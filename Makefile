@@ -11,11 +11,12 @@ run: .venv/.run .venv/.extra  ## Start the store, the workers and the API. Pass 
 test: .venv/.dev  ## Run the tests
 	$(BIN)/pytest -n 3 --dist loadfile $(ARGS)
 
-lint: .venv/.dev  ## Check style, types and the import contracts
+lint: .venv/.dev node_modules/.package-lock.json  ## Check style, types and the import contracts. Needs npm
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	npx --no-install biome check --error-on-warnings
 
 dev: .venv/.dev  ## Install what the tests need
 
@@ -26,6 +27,9 @@ lock: $(BIN)/uv  ## Write requirements/ again after a change to the dependencies
 	$(LOCK) --extra suites --group dev -c requirements/peers.txt -o requirements/dev.txt
 	$(LOCK) --extra suites -c requirements/peers.txt -o requirements/suites.txt
 	$(LOCK) -c requirements/peers.txt -o requirements/run.txt
+
+node_modules/.package-lock.json: package-lock.json
+	npm ci --no-audit --no-fund --silent
 
 $(BIN)/uv:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: name one with make PYTHON=...")'

@@ -18,7 +18,7 @@ FAILURE = "failure"
 
 _FEWEST, _FEW_A_VARIABLE = 10, 3
 _POOR, _GOOD, _LUCKY_TRIALS = 0.3, 0.7, 6  # fits. Among few trials, luck alone reaches that count over theirs
-_MOST_OUTPUTS = 50
+_MOST_DOUBT, _MOST_OUTPUTS = 0.3, 50
 
 Trial = Mapping[str, Any]
 
@@ -116,14 +116,20 @@ class Analyst:
             ]
         importance = dict(zip(effects, model.total_effects().tolist(), strict=True))
         importance = dict(sorted(importance.items(), key=lambda pair: -pair[1]))
-        return found | {"importance": importance, "effects": effects, "warning": self._doubt(model.fit, count)}
+        return found | {
+            "importance": importance,
+            "effects": effects,
+            "warning": self._doubt(model.fit, model.doubt, count),
+        }
 
     def _name(self, column: int) -> str:
         return self.space.names[column] if self.space.names else f"x{column}"
 
-    def _doubt(self, fit: float, count: int) -> str | None:
+    def _doubt(self, fit: float, doubt: float, count: int) -> str | None:
         if fit < _GOOD:
             return f"the model explains only {fit:.0%} of the variation, so take this as a hint"
         if count < max(_FEW_A_VARIABLE * len(self.space.free), 2 * _FEWEST):
             return f"{count} trials are few for {len(self.space.free)} variables, so take this as a hint"
+        if doubt > _MOST_DOUBT:
+            return "the trials cover too little of the space to be sure of the rest, so take this as a hint"
         return None

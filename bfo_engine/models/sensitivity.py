@@ -73,6 +73,13 @@ class Surrogate:
         count = 1024 if dimension <= 12 else 512 if dimension <= 30 else 128
         return np.array(np.hsplit(qmc.Sobol(2 * dimension, seed=0).random(count), 2))
 
+    @property
+    def doubt(self) -> float:
+        """The model's own uncertainty over the whole space, as a share of the variance that it sees there."""
+        positions = self._ground.positions(self._ground.points(self._samples[0]))
+        means, deviations = self._process.predict(self._frame.inputs(positions))
+        return float((deviations**2).mean() / (means.var() + 1e-300))
+
     def total_effects(self) -> Floats:
         """Sobol's total index of each free variable, by Jansen's estimator, as a share of their sum."""
         (first, second), axes = self._samples, np.eye(len(self._space.free), dtype=bool)

@@ -69,6 +69,7 @@ def test_a_sweep_of_two_parameters_from_the_form_gives_a_heat_map(tab, page, api
     means = {tuple(cell["sweep"].values()): cell["mean"] for cell in report_of(tab, api)["cells"]}
     expect(tab.card("Results").locator("tbody tr")).to_have_count(9)
     expect(tab.card("Results")).not_to_contain_text("of 2 runs")
+    expect(page.locator(".notice")).to_contain_text("Too few runs for a verdict")
     table = [[pytest.approx(means[step, size], rel=1e-2) for step in (0.01, 0.02, 0.1)] for size in (4, 6, 8)]
     tab.expect_plotted("The sweep", lambda traces: [list(map(shown_number, row)) for row in traces[0]["text"]] == table)
     tab.expect_to_fit_a_phone()

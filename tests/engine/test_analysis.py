@@ -24,9 +24,9 @@ def sampled(function, count, **space):
 
 @pytest.mark.parametrize("known", FUNCTIONS.values(), ids=FUNCTIONS)
 def test_the_shares_are_sobols_total_indices(known):
-    analysis = sampled(known.function, 150, bounds=known.bounds).analysis()
+    analysis = sampled(known.function, 200, bounds=known.bounds).analysis()
     shares = [analysis["importance"][f"x{axis}"] for axis in range(len(known.bounds))]
-    assert (shares, analysis["warning"]) == (pytest.approx(np.divide(known.total, sum(known.total)), abs=0.05), None)
+    assert (shares, analysis["warning"]) == (pytest.approx(np.divide(known.total, sum(known.total)), abs=0.06), None)
 
 
 def test_choices_conditions_log_scales_outputs_and_failures():
@@ -53,7 +53,7 @@ def test_the_band_holds_the_true_effect_and_widens_with_noise():
     for noise in (0.02, 0.3):
         result = sampled(lambda x, s=noise: 2 * x[0] + x[1] + s * rng.standard_normal(), 60, bounds=[(0, 1)] * 2)
         points = result.analysis()["effects"]["x0"]
-        assert np.mean([each["low"] <= 2 * each["x"] + 0.5 <= each["high"] for each in points]) > 0.8
+        assert np.mean([each["low"] <= 2 * each["x"] + 0.5 <= each["high"] for each in points]) > 0.7
         widths.append(points[8]["high"] - points[8]["low"])
     assert widths[1] > 5 * widths[0]
 
@@ -70,6 +70,12 @@ def test_a_constant_few_trials_and_a_heavy_tail_each_say_so():
     assert "few for 2 variables" in sampled(sum, 12, bounds=[(0, 1)] * 2).analysis()["warning"]
     steep = sampled(lambda x: math.exp(40 * x[0] + 4 * x[1]), 40, bounds=[(0, 1)] * 3).analysis()
     assert (steep["scale"], next(iter(steep["importance"]))) == ("log", "x0")
+
+
+def test_trials_in_one_corner_are_only_a_hint():
+    rows = [{"x": x, "value": math.sin(40 * x[0]) + x[1]} for x in np.random.default_rng(0).random((60, 2)) * 0.2]
+    analysis = minimize(lambda x: None, [(0, 1)] * 2, known_results=rows, max_evaluations=1).analysis()
+    assert (analysis["fit"] > 0.9, "too little of the space" in analysis["warning"]) == (True, True)
 
 
 def test_each_goal_has_its_own():

@@ -17,6 +17,12 @@ def rows_of(report):
     return list(csv.DictReader(io.StringIO(render(report, "csv"))))
 
 
+@pytest.mark.parametrize("form", ["csv", "markdown", "latex"])
+def test_too_few_runs_for_a_verdict_are_named(form):
+    few, enough = (render(report_of([runs[:count] for runs in ROW]), form) for count in (5, 6))
+    assert ("it takes 6 pairs, and there are 5" in few, "Too few" in enough) == (True, False)
+
+
 def test_csv_gives_numbers_in_full_and_the_comparison_with_the_first():
     report = report_of(ROW)
     first, second = rows_of(report)

@@ -12,10 +12,11 @@ import { valueText, variablesOf } from "./variables.js";
 
 const MOST_BARS = 12;
 
-function effectFigure(points, variable, subject) {
+function effectFigure(points, variable, { of: subject, scale }) {
   const [middle, low, high] = ["value", "low", "high"].map((name) => points.map((point) => point[name]));
   const tone = colour("series-0");
-  const yaxis = axis(plain(subject === "failure" ? "share that fails" : subject, 30));
+  const type = scale === "log" && low.every((each) => each > 0) ? "log" : "linear";
+  const yaxis = axis(plain(subject === "failure" ? "share that fails" : subject, 30), scaled(type, [...low, ...high]));
   const hovertemplate = "%{y:.4~g}<extra></extra>";
   if (variable.choices) {
     const x = [...points.keys()];
@@ -52,7 +53,7 @@ export function analysisCards(page, path, request) {
   function drawEffect() {
     const points = analysis.effects[chosen];
     band.hidden = plot.node.hidden = !points;
-    return points && plot.draw(() => effectFigure(points, variables.get(chosen), analysis.of));
+    return points && plot.draw(() => effectFigure(points, variables.get(chosen), analysis));
   }
 
   function chooseVariable(name) {

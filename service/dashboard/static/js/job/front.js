@@ -21,7 +21,7 @@ export function frontCards(page, path, request, store) {
   const shown = [0, 1];
   let [front, chosen] = [{ points: [] }, null];
   const design = bestPointCard(request, "Chosen design");
-  const values = h("p", { role: "status" });
+  const values = h("p.inset", { role: "status" });
   design.node.querySelector("header").after(values);
   const slider = h("input", {
     type: "range",

@@ -6,7 +6,7 @@ import { button, card, scroller } from "../parts/blocks.js";
 import { picker } from "../parts/choices.js";
 import { legendKey } from "../plots/chart.js";
 import { goalsOf, goalValue, isOpen, sampled } from "./trial-store.js";
-import { extent, share, valueText, variablesOf } from "./variables.js";
+import { coordinate, extent, share, valueText, variablesOf } from "./variables.js";
 
 const MOST_VARIABLES = 12;
 const MOST_LINES = 300;
@@ -24,7 +24,9 @@ function variableAxis(variable) {
     return number(Math.min(Math.max(log ? Math.exp(at) : at, low), high), 3);
   }
   const ticks = choices && choices.length <= 8 ? choices.map((choice) => share(variable, choice)) : [0, 1];
-  return { name, label, ticks, place: ({ x }) => (x[key] === undefined ? null : share(variable, x[key])) };
+  const along = (value) => ((log ? Math.log(value) : value) - start) / (end - start);
+  const place = ({ x }) => (x[key] === undefined ? null : along(coordinate(variable, x[key])));
+  return { name, label, ticks, place };
 }
 
 /** By rank, so that a few huge values do not squeeze the rest together. */
@@ -72,7 +74,8 @@ export function parallelCard({ signal }, request, store) {
     const isWhole = low <= 0 && high >= 1;
     if (isWhole) ranges.delete(index);
     else ranges.set(index, [low, high]);
-    store.brush(index, !isWhole && ((trial) => (place(trial) ?? -1) >= low && place(trial) <= high));
+    const isWithin = (at) => at !== null && at >= low && at <= high;
+    store.brush(index, !isWhole && ((trial) => isWithin(place(trial))));
   }
 
   function slide() {
@@ -134,8 +137,13 @@ export function parallelCard({ signal }, request, store) {
         trials.filter((trial) => !isOpen(trial)),
         MOST_LINES,
       );
-    const [kept, first, xs] = [store.brushed(), axes[variables.length], axes.map((_, index) => xOf(index))];
-    const isGood = (trial) => trial.feasible && goals[0].sign * (first.place(trial) - 0.5) <= -0.3;
+    const [kept, xs] = [store.brushed(), axes.map((_, index) => xOf(index))];
+    const costOf = (trial) => goals[0].sign * goalValue(trial);
+    const costs = Float64Array.from(
+      ended(store.trials).filter((trial) => trial.feasible),
+      costOf,
+    ).sort();
+    const isGood = (trial) => trial.feasible && costOf(trial) <= costs[Math.floor(costs.length / 5)];
     const kindOf = (trial) => (trial.status === "failed" ? "failure" : isGood(trial) ? "leader" : "other");
     const lines = ended(kept).toSorted((a, b) => (kindOf(a) !== "other") - (kindOf(b) !== "other"));
     picture.setAttribute("width", Math.floor(xs.at(-1) + SIDE));

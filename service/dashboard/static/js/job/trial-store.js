@@ -26,7 +26,13 @@ export function trialStore(path, signal) {
   // Loading goes on from the first page that had an open trial, or else from the last.
   let resume = { token: "", count: 0 };
 
-  const tell = (cause) => Promise.all(listeners.map((listener) => listener(cause)));
+  let brushed = [];
+
+  function tell(cause) {
+    const tests = [...store.brushes.values()];
+    brushed = tests.length ? store.trials.filter((trial) => tests.every((passes) => passes(trial))) : store.trials;
+    return Promise.all(listeners.map((listener) => listener(cause)));
+  }
 
   async function load() {
     const trials = store.trials.slice(0, resume.count);
@@ -52,10 +58,5 @@ export function trialStore(path, signal) {
     return tell("brush");
   }
 
-  function brushed() {
-    const tests = [...store.brushes.values()];
-    return tests.length ? store.trials.filter((trial) => tests.every((passes) => passes(trial))) : store.trials;
-  }
-
-  return Object.assign(store, { load, brush, brushed, listen: (listener) => listeners.push(listener) });
+  return Object.assign(store, { load, brush, brushed: () => brushed, listen: (listener) => listeners.push(listener) });
 }

@@ -92,7 +92,7 @@ export function trialsCard(page, path, request, store, open) {
   const previous = button("Previous", () => turn(-1), "small");
   const next = button("Next", () => turn(1), "small");
   const summary = h("span.hint");
-  const search = h("input", {
+  const search = h("input.finder", {
     type: "search",
     "aria-label": "Find in errors, outputs and workers",
     placeholder: "Find in the notes",

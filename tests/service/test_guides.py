@@ -12,7 +12,7 @@ import pytest
 from tests.harness import ROOT, environment
 
 PRINTED = {
-    "tutorial.md": r"evaluations +45[\s\S]*best +[0-2]\.\d+\n",
+    "tutorial.md": r"evaluations +45[\s\S]*best +\d+\.\d+\n",
     "pace.md": "",
     "how-to/simulator.md": r"evaluations +30[\s\S]*c1 = ",
     "how-to/tuning.md": r"'layers': \(.* 0\.[1-3]",

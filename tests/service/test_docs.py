@@ -3,6 +3,7 @@
 import json
 import re
 import subprocess
+import sys
 
 import pytest
 
@@ -37,6 +38,13 @@ def test_the_curl_lines_run(service, page, printed):
     )
     assert (done.returncode, '"code":' in done.stdout) == (0, False), done.stdout + done.stderr
     assert printed in done.stdout
+
+
+def test_the_readmes_first_example_runs(service):
+    simulate = "simulate = lambda x: (x['thickness'] - 2) ** 2 + 1 / (x['ribs'] - 2) + (x['alloy'] == '6061')\n"
+    command = [sys.executable, "-c", simulate + blocks("README.md", "python")[0]]
+    done = subprocess.run(command, env=environment(url=service.url), capture_output=True, text=True)
+    assert "'ribs': 12, 'alloy': '7075'" in done.stdout, done.stdout + done.stderr
 
 
 def test_the_callback_request_is_taken(api, endpoint):

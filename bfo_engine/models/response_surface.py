@@ -44,8 +44,8 @@ class ResponseSurface:
         )
 
     def contradicts(self, wider: "ResponseSurface") -> bool:
-        """Whether that one leaves more unexplained than this one's noise would."""
-        return bool(wider.variance > self.variance * (1 + 2.5 * (2 / self._freedom + 2 / wider._freedom) ** 0.5))
+        """Whether that one leaves more unexplained than this one's noise would, by Fisher's z."""
+        return bool(wider.variance > self.variance * math.exp(2.5 * (2 / self._freedom + 2 / wider._freedom) ** 0.5))
 
     def predict(self, positions: Floats) -> tuple[Floats, Floats]:
         terms = self._terms(positions)

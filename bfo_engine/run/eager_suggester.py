@@ -56,12 +56,12 @@ class EagerSuggester(Suggester):
             self._adopt(trial)
 
     def _next_trials(self, wanted: int) -> list[Trial]:
+        self._refresh_bar()
         out = [trial for trial in self.unseen.values() if not trial.finished]
         room = self._plan.most_evaluations - self.run.evaluations - len(out)
         count = min(wanted - sum(trial.status == "waiting" for trial in out), room)
         if count <= 0 or self.holds_back:
             return []
-        self._refresh_bar()
         suggested = self.run.suggest(count, self._points_out(), max(self.unseen, default=self.next_number - 1) + 1)
         return [trial for points, origin in suggested for trial in new_trials(self._plan, points, origin)]
 

@@ -115,5 +115,7 @@ def test_odd_reports_do_no_harm(api):
         assert report(trial, 10, -5)  # too late
     good, bad = api.ask(job_id, count=2)
     assert not any(report(good, *each) for each in [(2, 0.4), (1, 0.9), (3, float("nan")), (3, None), (2, 0.4)])
-    assert [report(bad, step, 5) for step in (1, 3, 1)] == [False, True, False]
+    assert not report(bad, 1, 5)
+    wait_for(lambda: report(bad, 3, 5), 30, pause=0.1)  # once a worker has seen the four results
+    assert not report(bad, 1, 5)
     api.post(f"/v1/jobs/{job_id}/cancel")

@@ -20,7 +20,10 @@ local function must_wait()
   local waits = count > 0 and book.counts.waiting - ahead < count and not (own and book.phase == 'idle')
   if waits then
     wants[own or #wants + 1] = { asker = args.asker, count = count, ends = now + WANT_MS }
-    if not own then wake(book) end
+    if not own then
+      change(book, 'asked', 1) -- a slice reads `wanted` only at its claim, so one that is under way will not serve this
+      wake(book)
+    end
   elseif own then
     table.remove(wants, own)
   end

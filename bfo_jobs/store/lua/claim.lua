@@ -15,5 +15,6 @@ if get(shown, 'status').status == 'queued' then
   set(shown, 'started_at', now)
   announce(shown)
 end
+redis.call('HDEL', key(ref), 'asked')
 if record.parent then add_lanes(record.parent, select(2, fleet())) end
 return answer({ redis.call('HGETALL', key(ref)), get(shown, 'context').context, now })

@@ -38,7 +38,7 @@ if is_final(args.next) then
 elseif args.next == 'leased' then
   announce(ref)
   return answer(1)
-elseif args.next == 'ready' or (args.next == 'idle' and book.woken) then
+elseif args.next == 'ready' or (args.next == 'idle' and (book.woken or get(ref, 'asked').asked)) then
   make_ready(ref)
 else
   set_phase(ref, args.next ~= 'rest' and args.next or nil, args.delay_ms and now + args.delay_ms)

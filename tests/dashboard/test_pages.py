@@ -265,7 +265,8 @@ def test_trials_are_listed_live_with_their_notes_as_text(tab, page, api):
     expect(rows.first).to_contain_text("0.25")
     card.get_by_label("Show").select_option("Failed")
     expect(rows).to_have_count(1)
-    assert tab.download("Export") == api.get(f"/v1/jobs/{job_id}/trials?format=csv").content
+    whole = api.get(f"/v1/jobs/{job_id}/trials?format=csv").content.splitlines()
+    assert tab.download("Export").splitlines() == [whole[0], whole[3]]
     tab.expect_to_fit_a_phone()
 
 

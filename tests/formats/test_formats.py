@@ -60,7 +60,7 @@ def test_a_dump_is_read_and_run_to_its_end(tmp_path, number, endpoint):
 @pytest.fixture
 def sample(endpoint, monkeypatch):
     """Written by 855c2e5, with values that no checkpoint holds: of callbacks, clients and a lane, some out of order."""
-    monkeypatch.setattr("bfo_engine.run.trial_run.Run", functools.partial(Run, first_rules=True))  # for `undisturbed`
+    monkeypatch.setattr("bfo_engine.run.eager.Run", functools.partial(Run, first_rules=True))  # for `undisturbed`
     sample = read_dump("1-values")
     for held in sample["keys"].values():
         for name in {"request", "secret_request"} & held.get("hash", {}).keys():

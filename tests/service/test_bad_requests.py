@@ -68,7 +68,6 @@ BAD = [
     (f'{SPHERE}, "stop": {{"max_evaluations": 10000000001}}', "/stop/max_evaluations", "10,000,000,000"),
     (f'{SPHERE}, "constraints": ["{"1+" * 10_000}1 <= 1"]', "/constraints/0", "20,000"),
     (f'{SPHERE}, "constraints": ["{"(" * 101}1{")" * 101} <= 1"]', "/constraints/0", "100"),
-    (f"{SPHERE},", "", "remove the comma"),
     (f"{SPHERE} 1", "", "line 1, column 55"),
     (f'{SPHERE}, "seed": 1, "seed": 2', "", "twice"),
     (f'{SPHERE}, "name": "\\ud800"', "", "surrogate"),

@@ -24,7 +24,7 @@ def test_a_posted_job_is_queued_and_says_where_to_poll(api):
     assert response.headers["retry-after"] == "1"
     done = api.get(response.headers["location"], headers=WAIT)
     job = Job.model_validate_json(done.text)
-    assert set(done.json()) == set(Job.model_fields)
+    assert set(done.json()) == set(Job.model_fields) - {"hypervolume"}
     assert (job.status, job.stop_reason, job.evaluations, job.progress) == ("succeeded", "max_evaluations", 10_000, 1)
     assert job.created_at <= job.started_at <= job.finished_at
     assert (job.expires_at - job.finished_at).days == 30

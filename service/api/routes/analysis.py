@@ -66,7 +66,7 @@ async def _analysed(client: ClientRequest, ref: str, record: Record, of: str | N
 async def get_analysis(
     job_id: str,
     request: Request,
-    of: Annotated[str | None, Query(max_length=16_384, description="A goal, a numeric output, or `failure`.")] = None,
+    of: Annotated[str | None, Query(max_length=1000, description="A goal, a numeric output, or `failure`.")] = None,
 ) -> Response:
     """It comes from the trials alone, and never calls the objective. It is kept until another trial ends."""
     client, ref = ClientRequest(request), ref_of("job", job_id)

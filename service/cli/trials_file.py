@@ -101,7 +101,8 @@ class TrialsFile:
             cells = dict(zip(names, row.cells, strict=False))
             if result:
                 self.results.append(result)
-                cells |= self._cells(result | {"outputs": {}}, ("number", "error"))
+                plain = self._cells(result | {"outputs": {}}, ("number", "error"))
+                cells |= {name: text for name, text in plain.items() if text != f"{cells.get(name)}.0"}  # 6 stays 6
             self._rows.append(cells)
 
     def _column_names(self, reader: RowReader, heading: Row) -> list[str]:

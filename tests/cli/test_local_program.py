@@ -159,6 +159,15 @@ def test_a_formula_has_a_file_of_trials_too(bfo):
     assert [row["value"] == row["x0"] for row in rows()] == [True] * 30
 
 
+def test_a_rerun_only_adds_to_a_file_with_integers(bfo):
+    Path("job.json").write_text(json.dumps({"variables": [{"name": "n", "type": "integer", "low": 0, "high": 99}]}))
+    texts = []
+    for budget in (3, 4):
+        bfo("run", "job.json", "--formula", "n", "--trials", "t.csv", "--max-evaluations", budget)
+        texts.append(Path("t.csv").read_text())
+    assert (len(rows()), texts[1].startswith(texts[0]), Path("t.csv.bak").exists()) == (4, True, False)
+
+
 @pytest.mark.skipif(not (shutil.which("ngspice") or os.environ.get("CI")), reason="needs ngspice")
 def test_ngspice_sizes_the_filter(tmp_path):
     """The best is Chebyshev's, whose ripple follows from its 30 dB at three times the edge, where T₃ is 99."""

@@ -31,7 +31,8 @@ def half_bowl(x):
 
 
 def benchmark(name="rastrigin", evaluations=500, **fields):
-    return {"objective": {"type": "benchmark", "name": name}, "stop": {"max_evaluations": evaluations}, **fields}
+    request = {"objective": {"type": "benchmark", "name": name}, "stop": {"max_evaluations": evaluations}, **fields}
+    return without_opening(request)
 
 
 def without_opening(request):

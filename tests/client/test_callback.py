@@ -8,7 +8,7 @@ import bfo_engine
 from bfo_client import CallbackApp, serve_callback
 from tests.harness import bowl
 
-RUN = {"bounds": [[-1, 1], [-1, 1]], "seed": 5}
+RUN = {"bounds": [[-1, 1], [-1, 1]], "seed": 5, "parameters": {"expensive": False}}
 
 
 def run(client, objective):

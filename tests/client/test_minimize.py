@@ -54,9 +54,8 @@ def test_it_takes_every_argument_of_the_local_one():
     ids=["plain", "vectorized", "constrained", "named", "formula"],
 )
 def test_the_outcome_is_that_of_the_local_minimize(client, arguments, workers):
-    assert outcome(client.minimize(**RUN | arguments, workers=workers)) == outcome(
-        bfo_engine.minimize(**RUN | arguments)
-    )
+    arguments = RUN | {"max_evaluations": 20} | arguments
+    assert outcome(client.minimize(**arguments, workers=workers)) == outcome(bfo_engine.minimize(**arguments))
 
 
 def test_processes_and_coroutines_give_the_same_outcome(client):

@@ -32,12 +32,12 @@ def told(trials):
 
 
 def test_outputs_errors_and_known_results_are_those_of_the_local_minimize(client):
-    arguments = RUN | {"constraint_count": 1, "on_error": "skip"}
+    arguments = RUN | {"constraint_count": 1, "on_error": "skip", "max_evaluations": 20}
     arguments["known_results"] = bfo_engine.minimize(rich, **arguments).trials
     seen = []
     remote, local = client.minimize(rich, **arguments, callback=seen.append), bfo_engine.minimize(rich, **arguments)
     assert told(remote.trials) == told(local.trials)
-    assert told(seen) == told(local.trials[60:])
+    assert told(seen) == told(local.trials[20:])
     assert client.trials(remote.job_id, order="best", limit=1)[0].value == local.fun
     assert len(client.trials(remote.job_id, "failed")) == sum(trial["error"] is not None for trial in local.trials) > 0
     assert client.trials_text(remote.job_id).startswith("number,status,value,x0,x1,constraint0,mass,x,error\r\n")
@@ -49,9 +49,9 @@ def test_a_served_function_has_outputs_errors_and_its_trial(client):
 
     with serve_callback(fun, constraint_count=1, on_error="skip") as server:
         for mode in ("single", "batch"):
-            request = {"objective": server.objective(mode=mode), "stop": {"max_evaluations": 60}, "seed": 5}
+            request = {"objective": server.objective(mode=mode), "stop": {"max_evaluations": 16}, "seed": 5}
             job = client.wait(client.submit(request, bounds=RUN["bounds"]))
-            local = bfo_engine.minimize(fun, **RUN, constraint_count=1, on_error="skip")
+            local = bfo_engine.minimize(fun, **RUN | {"max_evaluations": 16}, constraint_count=1, on_error="skip")
             assert told(client.trials(job)) == told(local.trials)
 
 

@@ -116,7 +116,8 @@ def test_a_poor_initial_point_is_no_trap():
     ids=["g11", "on a sphere", "g06"],
 )
 def test_slides_along_constraints(formula, constraints, bounds, least):
-    result = minimize(formula=formula, bounds=bounds, constraints=constraints, max_evaluations=6000, seed=1)
+    options = {"parameters": COLONY, "max_evaluations": 6000, "seed": 1}
+    result = minimize(formula=formula, bounds=bounds, constraints=constraints, **options)
     assert result.feasible
     assert result.fun == pytest.approx(least, rel=1e-4)
 

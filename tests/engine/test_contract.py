@@ -12,6 +12,7 @@ import bfo_engine
 from bfo_engine.run.driver import Run
 from bfo_engine.variants import VARIANTS
 from tests.engine.runs import Recorder, bowl, finish, plan_of
+from tests.samples import without_opening
 
 BOX = [(-5.0, 5.0)] * 3
 MIXED = [
@@ -37,7 +38,9 @@ def short_loops(variant):
 
 @pytest.fixture
 def minimize(variant, short_loops):
-    return functools.partial(bfo_engine.minimize, variant=variant, parameters=short_loops, max_evaluations=600, seed=1)
+    """With no opening, which takes seconds. `short_loops` alone has one."""
+    parameters = without_opening({"variant": variant, "parameters": short_loops})["parameters"]
+    return functools.partial(bfo_engine.minimize, variant=variant, parameters=parameters, max_evaluations=600, seed=1)
 
 
 def assert_honest(result, seen, bounds):
@@ -70,9 +73,9 @@ def test_spends_exactly_the_budget(minimize, budget):
     ],
     ids=["one variable", "tiny beside huge", "fixed", "extreme", "far from the origin"],
 )
-def test_stays_in_any_bounds(minimize, bounds):
+def test_stays_in_any_bounds(minimize, short_loops, bounds):
     seen = Recorder(lambda x: float(np.abs(x).max()))
-    assert_honest(minimize(seen, bounds), seen, bounds)
+    assert_honest(minimize(seen, bounds, parameters=short_loops), seen, bounds)
 
 
 @pytest.mark.parametrize("population", [1, 2, 3])
@@ -94,9 +97,9 @@ AWKWARD = {
 
 
 @pytest.mark.parametrize("name", AWKWARD)
-def test_takes_any_values(minimize, name):
+def test_takes_any_values(minimize, short_loops, name):
     seen = Recorder(AWKWARD[name])
-    result = minimize(seen, BOX)
+    result = minimize(seen, BOX, parameters=short_loops)
     assert_honest(result, seen, BOX)
     assert len(np.unique(seen.points, axis=0)) > 30
 

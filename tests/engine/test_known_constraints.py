@@ -11,6 +11,7 @@ from tests.engine.runs import Recorder, bowl, finish, plan_of
 
 UNIT = [(0, 1)] * 5
 WAYS = [*((name, {}) for name in VARIANTS), ("adaptive", {"expensive": False})]
+OPENING = ("adaptive", {})  # it is slow, so it gets small budgets
 TARGET = np.array([0.5, 0.4, 0.3, 0.1, -0.2])
 ON_SIMPLEX = 4 * 0.075**2 + 0.2**2  # its squared distance from there
 
@@ -25,13 +26,14 @@ def whole(count, high, **more):
 
 @pytest.mark.parametrize(("variant", "parameters"), WAYS)
 def test_no_variant_pays_for_an_infeasible_point_or_a_repeat(variant, parameters):
-    options = {"variant": variant, "parameters": parameters, "max_evaluations": 100, "noisy": False, "seed": 1}
+    budget = 36 if (variant, parameters) == OPENING else 100
+    options = {"variant": variant, "parameters": parameters, "max_evaluations": budget, "noisy": False, "seed": 1}
     within, mixture = Recorder(distance), Recorder(distance)
     minimize(within, UNIT, constraints=["sum(x) <= 1", "x[0] * x[1] >= 0.01"], **options)
     minimize(mixture, UNIT, constraints=["sum(x) == 1"], **options)
     assert all(sum(x) <= 1 and x[0] * x[1] >= 0.01 for x in within.points)
     assert max(abs(x.sum() - 1) for x in mixture.points) < 1e-14
-    assert [len(np.unique(each.points, axis=0)) for each in (within, mixture)] == [100, 100]
+    assert [len(np.unique(each.points, axis=0)) for each in (within, mixture)] == [budget, budget]
 
 
 @pytest.mark.parametrize("formula", ["sum(x) <= 1", "sum(x) == 1"])
@@ -133,9 +135,10 @@ def test_a_comparison_forgives_rounding_and_no_more(formula, x, feasible):
     assert (plan.violations(np.array([x]))[0] == 0) == feasible
 
 
-@pytest.mark.parametrize(("variant", "parameters"), [("pbfo", {}), ("adaptive", {}), WAYS[-1]])
+@pytest.mark.parametrize(("variant", "parameters"), [("pbfo", {}), OPENING, WAYS[-1]])
 def test_repairs_are_the_same_through_checkpoints(variant, parameters):
-    fields = {"variant": variant, "parameters": parameters, "stop": {"max_evaluations": 130}, "seed": 3}
+    budget = 30 if (variant, parameters) == OPENING else 130
+    fields = {"variant": variant, "parameters": parameters, "stop": {"max_evaluations": budget}, "seed": 3}
     plan = plan_of(bounds=UNIT[:3], constraints=["sum(x^2) <= 0.2", "x[0] == x[1]"], **fields)
     run, asked = finish(Run(plan), bowl, restore_every=7)
     assert (asked, run.restarts) == (finish(Run(plan), bowl)[1], 0)

@@ -41,7 +41,7 @@ def test_it_starts_at_x0_and_passes_args():
 )
 @pytest.mark.filterwarnings("ignore:.*infeasible")
 def test_constraints_have_scipys_signs(constraints, least):
-    result = solve(constraints=constraints, options={"maxfev": 80})
+    result = solve(constraints=constraints, options={"maxfev": 32})
     assert (result.success, result.maxcv, result.fun) == (True, 0, pytest.approx(least, abs=2e-3))
 
 

@@ -23,7 +23,7 @@ from bfo_engine.run.ledger import Ledger
 from bfo_engine.run.trial_run import TrialRun
 from bfo_engine.variants import VARIANTS
 from tests.engine.runs import Recorder, bowl, finish, plan_of
-from tests.samples import essence
+from tests.samples import essence, without_opening
 
 RUN = {"bounds": [(-1, 1)] * 2, "max_evaluations": 120, "seed": 5}
 GRID = [{"name": name, "type": "integer", "low": 0, "high": 5} for name in "ij"]
@@ -45,7 +45,7 @@ def by_hand(function, count=4, order=list, **arguments):
 
 @every_variant
 def test_the_trials_are_the_points_and_values_by_every_way_in(variant):
-    seen, arguments = Recorder(holed), RUN | {"variant": variant, "initial_points": [[0.5, 0.5]]}
+    seen, arguments = Recorder(holed), without_opening(RUN | {"variant": variant, "initial_points": [[0.5, 0.5]]})
     result = minimize(seen, **arguments)
     assert [(trial["x"], trial["value"]) for trial in result.trials] == list(
         zip(np.array(seen.points).tolist(), seen.values, strict=True)
@@ -173,7 +173,7 @@ def test_an_export_fed_back_is_never_evaluated_again(variant, space):
     def fun(x):
         return holed(list(x.values()) if isinstance(x, dict) else x)
 
-    arguments = RUN | space | {"variant": variant, "max_evaluations": 15 if "variables" in space else 120}
+    arguments = RUN | space | {"variant": variant, "max_evaluations": 15 if "variables" in space else 60}
     first = minimize(fun, **arguments)
     known = [trial["x"] for trial in first.trials]
     again = minimize(fun, **arguments, known_results=first.trials, initial_points=known[:2])

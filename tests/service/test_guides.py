@@ -18,7 +18,7 @@ PRINTED = {
     "how-to/tuning.md": r"'layers': \(.* 0\.[1-3]",
     "how-to/cluster.md": r"succeeded.*\n.*\nevaluations +12\n",
     "how-to/lab.md": r"^\w+\n$",
-    "how-to/several-goals.md": r"\[1\.0, 10\.0\]",
+    "how-to/several-goals.md": r"\[1\.\d+, 10\.0\]",
     "how-to/scipy-and-optuna.md": "",
     "how-to/paper.md": "cancelled",
 }

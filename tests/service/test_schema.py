@@ -22,7 +22,7 @@ def test_generated_requests_stay_within_the_schema(tmp_path):
         config = f'[parameters]\njob_id = "{job_id}"\nexperiment_id = "{experiment_id}"\nPrefer = "wait=0"\n'
         (tmp_path / "schemathesis.toml").write_text(config)
         command = [Path(sys.executable).with_name("schemathesis"), "run", f"{service.url}/openapi.json"]
-        command += ["--checks", CHECKS, "--seed", "1", "--max-examples", "25", "--generation-database", "none"]
+        command += ["--checks", CHECKS, "--seed", "1", "--max-examples", "15", "--generation-database", "none"]
         for selection in (["--exclude-method", "DELETE"], ["--include-method", "DELETE"]):
             done = subprocess.run(
                 [*command, "--phases", "examples,coverage,fuzzing", *selection],

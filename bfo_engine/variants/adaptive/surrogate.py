@@ -15,6 +15,8 @@ _GUIDED_EVALUATIONS = 300  # for each variable
 _MOST_COEFFICIENTS = 500
 _MOST_REHEARSALS = 8
 _PAYING_TRUST = 0.6
+_QUICKLY_FITTED = 250  # coefficients. A cheap objective gets more only early on, where they can halve a run
+_EARLY_EVALUATIONS = 100  # for each variable
 _POINTS_A_COEFFICIENT = 2.7
 _SMOOTH = 0.02  # the share of the variance that a quadratic may miss in a single smooth basin
 
@@ -36,7 +38,9 @@ def richest_size(asked: int, search: Search) -> int:
     """The coefficients that a model may have once it has shown that it pays."""
     if search.first_rules or search.dimension <= 12 or asked > _GUIDED_EVALUATIONS * search.dimension:
         return model_size(asked, search)
-    return quadratic.largest_size(search.space, _MOST_COEFFICIENTS)
+    size = quadratic.largest_size(search.space, _MOST_COEFFICIENTS)
+    is_too_slow = size > _QUICKLY_FITTED and asked > _EARLY_EVALUATIONS * search.dimension
+    return model_size(asked, search) if is_too_slow else size
 
 
 def _capacity(size: int) -> int:

@@ -10,6 +10,8 @@ from tests.harness import Service, bowl, wait_for
 from tests.samples import benchmark, on_bowl, small_experiment, tell_all
 
 FOLDER = Path(__file__).parent
+# Posted with an idempotency key, so it must stay as it was when the dumps were written.
+KEYED = {"objective": {"type": "benchmark", "name": "rastrigin"}, "stop": {"max_evaluations": 500}, "dimension": 2}
 NOBODY = "http://127.0.0.1:1/"
 
 
@@ -45,7 +47,7 @@ def load(store, keys):
 def _fill(service):
     api = service.api
     finished = {
-        "succeeded": api.post("/v1/jobs", json=benchmark(dimension=2), headers={"Idempotency-Key": "k"}).json()["id"],
+        "succeeded": api.post("/v1/jobs", json=KEYED, headers={"Idempotency-Key": "k"}).json()["id"],
         "failed": api.submit(
             **on_bowl({"type": "callback", "url": NOBODY, "retry_seconds": 0, "headers": {"X-Key": "kept"}})
         ),

@@ -11,9 +11,9 @@ import pytest
 from bfo_engine.run.driver import Run
 from bfo_jobs.store.migration import migrate
 from bfo_jobs.store.work import Work
-from tests.formats.dump import FOLDER, load
+from tests.formats.dump import FOLDER, KEYED, load
 from tests.harness import Command, RedisServer, Service, bowl, wait_for
-from tests.samples import benchmark, on_bowl, outcome, tell_all, undisturbed
+from tests.samples import on_bowl, outcome, tell_all, undisturbed
 
 
 def read_dump(name):
@@ -40,7 +40,7 @@ def test_a_dump_is_read_and_run_to_its_end(tmp_path, number, endpoint):
             for path, answer in sample["answers"].items():
                 assert within(answer, api.get(path).json()), path
             assert len(api.get("/v1/jobs").json()["jobs"]) == len(finished) + len(unfinished) - 2
-            replayed = api.post("/v1/jobs", json=benchmark(dimension=2), headers={"Idempotency-Key": "k"})
+            replayed = api.post("/v1/jobs", json=KEYED, headers={"Idempotency-Key": "k"})
             assert replayed.json()["id"] == finished["succeeded"]
 
             more = api.resume(finished["succeeded"], stop={"max_evaluations": 900})

@@ -31,6 +31,20 @@ def _count(text: str) -> int:
     return int(text)
 
 
+def parser_of(
+    name: str, description: str | None, parts: Sequence[str], *, tuning: bool = False
+) -> argparse.ArgumentParser:
+    """For a benchmark with `parts`, and perhaps with problems that are kept for `tuning`."""
+    parser = argparse.ArgumentParser(f"python -m benchmarks.{name}", description=description)
+    parser.add_argument("--only", choices=parts, action="append", help="run this part alone; may be repeated")
+    if tuning:
+        parser.add_argument(
+            "--tuning", action="store_true", help="the problems for tuning, in place of those for reports"
+        )
+    add_processes_option(parser)
+    return parser
+
+
 def add_processes_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--processes", type=_count, help="how many to run at once (default: one for each core)")
 

@@ -1,20 +1,15 @@
 """Measure the eager pace and early stopping, and print the tables."""
 
-import argparse
-
 from rich.console import Console
 
 from benchmarks.pace import busy, epochs, quality
-from benchmarks.runs import add_processes_option, processes
+from benchmarks.runs import parser_of, processes
 
 _PARTS = {"time": quality.at_equal_time, "count": quality.at_equal_count, "epochs": epochs.by_epochs}
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser("python -m benchmarks.pace", description=__doc__)
-    parser.add_argument("--only", choices=("busy", *_PARTS), action="append", help="run this alone; may be repeated")
-    add_processes_option(parser)
-    arguments = parser.parse_args()
+    arguments = parser_of("pace", __doc__, ("busy", *_PARTS)).parse_args()
 
     console = Console()
     with processes(arguments.processes) as pool:

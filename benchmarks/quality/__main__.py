@@ -1,23 +1,18 @@
 """Run the quality benchmark, print its tables and draw its curves."""
 
-import argparse
-
 from rich.console import Console
 
 from benchmarks.quality import report
 from benchmarks.quality.practice import CHECKS
 from benchmarks.quality.trials import SETTINGS, Setting, collect, trials_of
-from benchmarks.runs import OUT, add_processes_option, processes
+from benchmarks.runs import OUT, parser_of, processes
 
 _PARTS = ("suites", *CHECKS)
 _HEADLINE = [Setting("bbob", 10, 50_000), Setting("bbob", 10, 1000)]
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser("python -m benchmarks.quality", description=__doc__)
-    parser.add_argument("--only", choices=_PARTS, action="append", help="run this part alone; may be repeated")
-    add_processes_option(parser)
-    arguments = parser.parse_args()
+    arguments = parser_of("quality", __doc__, _PARTS).parse_args()
 
     console = Console()
     with processes(arguments.processes) as pool:

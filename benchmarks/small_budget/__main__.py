@@ -1,10 +1,8 @@
 """Run the small-budget suite, print its tables and draw its plot."""
 
-import argparse
-
 from rich.console import Console
 
-from benchmarks.runs import OUT, add_processes_option, processes
+from benchmarks.runs import OUT, parser_of, processes
 from benchmarks.small_budget import effort, report, sampler
 from benchmarks.small_budget.suite import BATCHES, PROBLEMS, collect
 
@@ -12,11 +10,7 @@ _PARTS = ("suite", "sampler", "cpu", "budgets")
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser("python -m benchmarks.small_budget", description=__doc__)
-    parser.add_argument("--only", choices=_PARTS, action="append", help="run this part alone; may be repeated")
-    parser.add_argument("--tuning", action="store_true", help="the problems for tuning, in place of those for reports")
-    add_processes_option(parser)
-    arguments = parser.parse_args()
+    arguments = parser_of("small_budget", __doc__, _PARTS, tuning=True).parse_args()
 
     console, parts = Console(), arguments.only or _PARTS
     with processes(arguments.processes) as pool:

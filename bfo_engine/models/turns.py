@@ -11,6 +11,8 @@ MODELS = WHOLE, NEARBY, TURNED = range(
     3
 )  # of the whole space; of the best point's surroundings; and turned along their valley
 
+MOST_OUT = 200  # points under evaluation: a model takes too long over more
+
 _ALWAYS_FITTED, _MOST_UNFITTED = 27, 25
 _LEAST_SHARE = 0.1
 _LEAST_REACH, _MOST_REACH = 0.03, 1.5

@@ -105,6 +105,14 @@ class Plan:
         return bool(getattr(self.parameters, "expensive", False))
 
     @property
+    def has_opening(self) -> bool:
+        return self.expensive and len(self.space.free) > 0
+
+    @property
+    def population(self) -> int | None:
+        return getattr(self.parameters, "population", None)
+
+    @property
     def eager(self) -> bool:
         """A benchmark or a formula has no slots to keep busy, so it goes by batches at either pace."""
         return self.request.pace == "eager" and self.own and len(self.space.free) > 0
@@ -112,7 +120,7 @@ class Plan:
     @property
     def eager_call_size(self) -> int:
         """The points for one call of an objective that takes several; 0 unless the pace is eager."""
-        return (getattr(self.parameters, "population", None) or 1) if self.eager else 0
+        return (self.population or 1) if self.eager else 0
 
     @property
     def early_stopping(self) -> EarlyStopping | None:

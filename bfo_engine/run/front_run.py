@@ -17,7 +17,7 @@ from bfo_engine.goals.selection import Outcomes, best_first
 from bfo_engine.models.design import spread_points
 from bfo_engine.models.ground import Ground
 from bfo_engine.models.numerics import careful_numerics
-from bfo_engine.models.turns import Fits
+from bfo_engine.models.turns import MOST_OUT, Fits
 from bfo_engine.planning.plan import Plan
 from bfo_engine.problem.ranking import FAILURES, IMPROVED_AT, Rank
 from bfo_engine.protocol import Colony
@@ -28,7 +28,7 @@ from bfo_engine.run.ledger import Best, Ledger
 from bfo_engine.run.packing import Checkpoint, flatten, pack, rebuild
 from bfo_engine.run.trial import Origin
 
-_OPENING_LENGTH, _LARGEST_DESIGN, _MOST_OUT, _MOST_EVIDENCE = 200, 12, 200, 600
+_OPENING_LENGTH, _LARGEST_DESIGN, _MOST_EVIDENCE = 200, 12, 600
 _REVIEW_GROWTH, _MOST_UNREVIEWED = 0.1, 3000  # the front is brought up to date after so many more evaluations
 _PROGRESS = 1e-4  # of the front's extent: a smaller gain in hypervolume does not end a stall
 _REMEMBERED = 10_000  # points, that are not evaluated again
@@ -59,7 +59,6 @@ class FrontRun(Run):
         self._front = read_front(plan, checkpoint.front if checkpoint else b"")
         self._rng = np.random.Generator(np.random.SFC64(plan.seed))
         self._weights = np.random.default_rng(0).integers(2**63, size=len(plan.space.low), dtype=np.uint64) * 2 + 1
-        self._population: int | None = getattr(plan.parameters, "population", None)
         self._repeats = bool(plan.request.noisy)
         self._careful = plan.own or plan.merges_points or bool(len(plan.known) or plan.space.discrete.any())
         self._latest: Front | None = None
@@ -69,8 +68,8 @@ class FrontRun(Run):
 
     def _begin(self) -> None:
         plan, nothing = self.plan, blank_front(self.plan).outcomes
-        opens = plan.expensive and len(plan.space.free) > 0
-        self._own = _State(FrontColony(nothing, np.empty(0)), nothing if opens else None, [], nothing, nothing.points)
+        evidence = nothing if plan.has_opening else None
+        self._own = _State(FrontColony(nothing, np.empty(0)), evidence, [], nothing, nothing.points)
         self._own.fits = [Fits() for _ in plan.goals]
         if len(plan.known):
             self._absorb(outcomes_of(plan, plan.known.points, *plan.known_arrays))
@@ -144,7 +143,7 @@ class FrontRun(Run):
                 size = min(max(self.evaluations // _GENERATIONS, size), 3 * size)
             if state.evidence is not None:
                 size = OPENING_BATCH * math.ceil(max(self._design_size - len(state.evidence), 1) / OPENING_BATCH)
-            state.batch = self._new_points(self._population or size, out)
+            state.batch = self._new_points(self.plan.population or size, out)
             state.used_up = not len(state.batch)
 
     def suggest(self, count: int, out: Floats, number: int) -> list[tuple[Floats, Origin]]:
@@ -173,7 +172,7 @@ class FrontRun(Run):
         state, space, points = self._own, self.plan.space, out[:0]
         if not (count and len(space.free) and self._has_more):
             return points
-        if state.evidence is not None and len(out) + count <= _MOST_OUT:
+        if state.evidence is not None and len(out) + count <= MOST_OUT:
             points = self._fresh(self._modelled(state.evidence, count, out), out)
         # Seeded by the count, since an eager run's stored trials may be ahead of its checkpoint.
         rng = np.random.default_rng([self.plan.seed, self.evaluations, len(out)]) if self.plan.eager else self._rng

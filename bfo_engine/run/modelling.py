@@ -17,14 +17,13 @@ from bfo_engine.compiled import Floats
 from bfo_engine.models.evidence import Evidence
 from bfo_engine.models.ground import Ground
 from bfo_engine.models.numerics import NUMERICAL_FAILURES, careful_numerics
-from bfo_engine.models.turns import Turns, opening_length
+from bfo_engine.models.turns import MOST_OUT, Turns, opening_length
 from bfo_engine.planning.plan import Plan
 from bfo_engine.problem.space import UserPoint
 from bfo_engine.protocol import Colony
 from bfo_engine.run.packing import flatten, rebuild
 from bfo_engine.variants.adaptive.habitat import MOST_SHOWN, smallest_colony
 
-_MOST_OUT = 200
 _MOST_KNOWN = 300  # that the opening learns from
 _MOST_UNDER_NOISE, _MOST_COORDINATES = 4000, 200_000
 _REVIEW_GROWTH = 0.15  # of the evaluations, before the recommended point is chosen again
@@ -67,8 +66,8 @@ class Modelling:
     """Between two batches, if it is `due`, let it `choose`. While it is `listening`, `note` each outcome."""
 
     def __init__(self, plan: Plan, known: Evidence, saved: Any = None, *, may_open: bool = True) -> None:
-        self._plan, self._population = plan, getattr(plan.parameters, "population", None)
-        opens = may_open and plan.expensive and len(plan.space.free) > 0
+        self._plan, self._population = plan, plan.population
+        opens = may_open and plan.has_opening
         fresh = _State(known.thinned(_MOST_KNOWN), plan.request.noisy, Turns() if opens else None)
         self._state = rebuild(_State, saved) if saved else fresh
         self._room = max(min(_MOST_UNDER_NOISE, _MOST_COORDINATES // len(plan.space.low)), 20)
@@ -161,7 +160,7 @@ class Modelling:
             return none
         feasible_somewhere = ground.region is not None or not plan.constraints
         # Points that are out have taught nothing yet; but a model takes too long over very many.
-        crowded = plan.eager and len(out) + next_batch > _MOST_OUT and len(evidence) > 0
+        crowded = plan.eager and len(out) + next_batch > MOST_OUT and len(evidence) > 0
         length = opening_length(len(plan.space.free), noisy=bool(state.noisy))
         goes_on = feasible_somewhere and used - plan.eager * len(out) < length and not crowded
         if goes_on and len(points := self._open(state.turns, ground, out, rng)):

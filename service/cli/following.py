@@ -9,7 +9,7 @@ import typer
 from bfo_jobs.text.csv_text import history_csv
 from service.cli.display import show_history, show_listing, show_state
 from service.cli.exits import exit_as
-from service.cli.options import AsJson, Connection, Id, JobId, check_one_format, option
+from service.cli.options import AsCsv, AsJson, Connection, Id, JobId, check_one_format, option
 from service.cli.terminal import say, show, show_file, show_json
 
 if TYPE_CHECKING:
@@ -116,7 +116,7 @@ def history(
     job_id: JobId,
     *,
     after: Annotated[int, typer.Option(metavar="N", min=0, help="Only rows past this many evaluations.")] = 0,
-    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV, in full precision.")] = False,
+    as_csv: AsCsv = False,
     connection: Connection,
     as_json: AsJson = False,
 ) -> None:

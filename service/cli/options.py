@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 _FIRST_CONTACT_SECONDS = 0.5
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
+AsCsv = Annotated[bool, typer.Option("--csv", help="Print CSV, in full precision.")]
 Id = Annotated[str, typer.Argument(metavar="ID", help="A job's or an experiment's id.", show_default=False)]
 JobId = Annotated[str, typer.Argument(metavar="ID", help="A job's id.", show_default=False)]
 File = Annotated[

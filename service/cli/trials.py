@@ -9,7 +9,7 @@ import typer
 from bfo_jobs.text.csv_text import csv_lines
 from bfo_jobs.text.trial_table import TrialTable, front_csv, value_columns, variable_names
 from service.cli.display import short_text
-from service.cli.options import AsJson, Connection, JobId, check_one_format, option
+from service.cli.options import AsCsv, AsJson, Connection, JobId, check_one_format, option
 from service.cli.printed import printed_number
 from service.cli.terminal import say, show_file, show_json, show_table
 
@@ -55,7 +55,7 @@ def trials(
 def front(
     job_id: JobId,
     *,
-    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV, in full precision.")] = False,
+    as_csv: AsCsv = False,
     connection: Connection,
     as_json: AsJson = False,
 ) -> None:
